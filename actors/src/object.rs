@@ -1,16 +1,16 @@
 //! Connections and conferences, where a request may name either.
 
-use std::fmt::Display;
 use std::sync::Arc;
 
 use actix::{Addr, Handler, Message};
-use msml::{AuditResult, Code, ConnectionId, Error, ObjectId, States, Style};
+use msml::{AuditResult, ConnectionId, Error, ObjectId, States, Style};
 
 use crate::conference::Conference;
-use crate::conference_manager::FindConference;
 use crate::connection::{Connection, DueResult};
-use crate::controller::Controller;
-use crate::scripts::fault;
+use crate::errors::fault;
+use crate::errors::missing;
+use crate::managers::conferences::FindConference;
+use crate::messages::controller::Controller;
 use crate::services::Services;
 use crate::streams::Party;
 
@@ -93,8 +93,4 @@ impl Object {
         let party = self.ask(Introduce).await?;
         party.ok_or_else(|| missing(&self.id()))
     }
-}
-
-pub(crate) fn missing(id: &dyn Display) -> Error {
-    Error::new(Code::NoSuchObject, format!("{id} does not exist"))
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Display};
 use std::net::SocketAddr;
-use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use actix::{Arbiter, AsyncContext};
@@ -15,11 +15,12 @@ use tokio::time::{sleep, timeout};
 
 use crate::admission::Admission;
 use crate::archive::Archive;
-use crate::connection::{Cause, Describe, HangUp, call_settings};
+use crate::connection::{Describe, call_settings};
 use crate::directory::Directory;
+use crate::managers::session::{Mailboxes, SessionManager};
+use crate::messages::call::{Cause, HangUp};
 use crate::metrics::Metrics;
 use crate::services::Services;
-use crate::session_manager::{Mailboxes, SessionManager};
 use crate::transport::Bound;
 use crate::tree::{Branch, Node};
 
@@ -62,7 +63,7 @@ impl Server {
         let engine = Engine::start(threads).map_err(StartError::of("engine.threads"))?;
         let workers = |name, count| Workers::start(name, count).map_err(StartError::of(name));
         let writers = workers("recorder", WRITER_THREADS)?;
-        let metrics = Metrics::new();
+        let metrics = Arc::new(Metrics::new());
         let limit = settings.connection_limit();
         metrics.connections_limit.set(limit as i64);
         metrics
@@ -75,25 +76,36 @@ impl Server {
         // The managers and transports share the first arbiter, so one core needs no other thread.
         let others = (1..threads).map(|_| Arbiter::new().handle());
         let mailboxes = Mailboxes::default();
+        let (library, config) = (
+            library(&settings)?,
+            crate::config::Config::new(settings.clone()),
+        );
+        let dialogs = Arc::new(crate::dialog::Resources {
+            config: config.clone(),
+            log: log.clone(),
+            metrics: Arc::clone(&metrics),
+            readers: workers("reader", READER_THREADS)?,
+            library: library.clone(),
+            voice: Voice::new(settings.media.voice.clone())
+                .map_err(StartError::of("media.voice"))?,
+            prompts: mailboxes.prompts.address().into(),
+            recordings: mailboxes.recordings.address().into(),
+        });
         let services = Arc::new(Services {
             admission: Admission::new(limit, metrics.connections.clone(), engine.clone()),
             directory: Directory::default(),
             call_settings: Arc::new(
                 call_settings(&settings).map_err(StartError::of("rtp.codecs"))?,
             ),
-            readers: workers("reader", READER_THREADS)?,
-            library: library(&settings)?,
-            voice: Voice::new(settings.media.voice.clone())
-                .map_err(StartError::of("media.voice"))?,
+            library,
+            dialogs,
             arbiters: [Arbiter::current()].into_iter().chain(others).collect(),
             transports: OnceLock::new(),
             connections: mailboxes.connections.address(),
             conferences: mailboxes.conferences.address(),
             streams: mailboxes.streams.address(),
             ports: mailboxes.ports.address(),
-            prompts: mailboxes.prompts.address(),
-            recordings: mailboxes.recordings.address(),
-            settings: RwLock::new(Arc::new(settings)),
+            config,
             archive,
             engine,
             metrics,
@@ -182,8 +194,7 @@ impl Server {
         settings.sip.allow_services = new.sip.allow_services.clone();
         settings.rtp.allow = new.rtp.allow.clone();
         settings.http.allow = new.http.allow.clone();
-        let current = services.settings.write();
-        *current.unwrap_or_else(PoisonError::into_inner) = Arc::new(settings);
+        services.config.set(settings);
         Ok(())
     }
 
@@ -205,7 +216,7 @@ impl Server {
         }
         services
             .conferences
-            .do_send(crate::conference_manager::CloseAll);
+            .do_send(crate::managers::conferences::CloseAll);
         let is_stored = || metrics.dialogs.get() == 0 && metrics.recordings.get() == 0;
         wait_until(services.settings().http.timeout, is_stored).await;
         wait_until(LAST_WORDS, || services.directory.is_empty()).await;

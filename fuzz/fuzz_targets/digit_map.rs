@@ -4,7 +4,7 @@
 
 use std::time::Instant;
 
-use formats::Key;
+use formats::Digit;
 use msml::{Collection, Limits, Primitive};
 
 libfuzzer_sys::fuzz_target!(|input: &str| {
@@ -29,7 +29,7 @@ fn press(mut collection: Collection, keys: &str) {
     let mut now = Instant::now();
     collection.start_timer(now);
     for symbol in keys.chars() {
-        if let Some(key) = Key::from_symbol(symbol) {
+        if let Some(key) = Digit::from_symbol(symbol) {
             collection.press(key, symbol.is_lowercase(), now);
         } else if let Some(deadline) = collection.deadline() {
             now = deadline;

@@ -68,7 +68,7 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
                 assert_eq!(frame.samples().len(), length);
                 other.push(now, PERIOD, &mut frame);
             }
-            audio.keys().iter().for_each(|&key| other.send_key(key));
+            audio.keys().iter().for_each(|&key| other.send_dtmf(key));
             video.receive(now, &mut inbox, |picture| pictures.push(picture.clone()));
             pictures.drain(..).for_each(|picture| video.send(now, &picture));
             video.flush(now);

@@ -10,7 +10,7 @@ use anyhow::{Result, bail, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::{Args, ValueEnum};
 use client::{Dial, Error, Offer, Run, Script, msml};
-use formats::{FormatHint, Key, SampleRate};
+use formats::{Digit, FormatHint, SampleRate};
 use settings::Settings;
 
 use crate::escape::OneLine;
@@ -47,7 +47,7 @@ pub(super) struct Call {
 
     /// Press keys, five a second, at this time after the answer; may be repeated
     #[arg(long, value_name = "[TIME:]KEYS", value_parser = timed_keys)]
-    press: Vec<(Duration, Vec<Key>)>,
+    press: Vec<(Duration, Vec<Digit>)>,
 
     /// Send a sound file, at this time after the answer; may be repeated
     #[arg(long, value_name = "[TIME:]FILE", value_parser = timed_file)]
@@ -86,7 +86,7 @@ enum Dialect {
 }
 
 enum Action {
-    Press(Key),
+    Press(Digit),
     Say(PathBuf, Vec<i16>),
 }
 
@@ -267,10 +267,10 @@ fn time_limit(text: &str) -> Result<Duration, String> {
     limit.ok_or_else(|| "a call may last an hour at most".to_owned())
 }
 
-fn timed_keys(text: &str) -> Result<(Duration, Vec<Key>), String> {
+fn timed_keys(text: &str) -> Result<(Duration, Vec<Digit>), String> {
     let (moment, symbols) = text.split_once(':').unwrap_or(("0", text));
     let key =
-        |symbol| Key::from_symbol(symbol).ok_or(format!("{symbol:?} is not 0-9, *, # or A-D"));
+        |symbol| Digit::from_symbol(symbol).ok_or(format!("{symbol:?} is not 0-9, *, # or A-D"));
     Ok((
         time(moment)?,
         symbols.chars().map(key).collect::<Result<_, _>>()?,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use client::{Call, Offer};
-use formats::Key;
+use formats::Digit;
 
 use crate::rig::*;
 
@@ -176,7 +176,7 @@ fn a_key_held_past_ldd_is_a_long_key() {
     let call = server.call();
     call.run(&collect("##L", "ldd='600ms' idt='0s'"));
     press_by_info(&call, "#");
-    let pound = Key::from_symbol('#').unwrap();
+    let pound = Digit::from_symbol('#').unwrap();
     call.phone().hold_key(pound, Duration::from_millis(900));
     assert_eq!(call.done(), ["##L", "dtmf.match"]);
     server.finish_with([call]);

@@ -17,12 +17,15 @@ use slog::{Logger, error, o, warn};
 
 use self::speakers::SpeakerReports;
 use crate::alarm::Alarm;
-use crate::conference_manager::Vacate;
-use crate::connection::{Cause, Connection, HangUp, Watch};
-use crate::controller::Controller;
-use crate::dialog::{DialogCommand, DialogGone, Dialogs, Keypad, Media, Target};
+use crate::connection::{Connection, Watch};
+use crate::dialog::{DialogGone, Dialogs, Keypad, Media, Target};
+use crate::errors::missing;
+use crate::managers::conferences::Vacate;
+use crate::messages::call::{Cause, HangUp};
+use crate::messages::controller::Controller;
+use crate::messages::dialog::DialogCommand;
 use crate::metrics::Counted;
-use crate::object::{Introduce, Touch, missing};
+use crate::object::{Introduce, Touch};
 use crate::services::Services;
 use crate::streams::{Change, Nature, Party, Presence, Roster};
 use crate::supervise::{Dismiss, Farewell};
@@ -108,7 +111,7 @@ impl Conference {
             keypad: Keypad::default(),
             media: Cell::new(Media::of(None, None)),
             connection: None,
-            services: Arc::clone(&services),
+            resources: Arc::clone(&services.dialogs),
         };
         let conference = Self {
             delete_when: spec.delete_when,
@@ -348,8 +351,8 @@ impl Handler<FromMixer> for Conference {
 
     fn handle(&mut self, FromMixer(event): FromMixer, context: &mut Context<Self>) {
         match event {
-            Event::KeyDown(key) => self.dialogs.target.keypad.press(key, Instant::now()),
-            Event::KeyUp(key, length) => self.dialogs.target.keypad.release(key, length),
+            Event::DigitDown(key) => self.dialogs.target.keypad.press(key, Instant::now()),
+            Event::DigitUp(key, length) => self.dialogs.target.keypad.release(key, length),
             Event::Speakers(speakers) => {
                 self.speakers.set(speakers);
                 self.report_speakers(context);

@@ -6,7 +6,7 @@ use serde_json::json;
 use tokio::sync::oneshot;
 
 use super::Conference;
-use crate::controller::Controller;
+use crate::messages::controller::Controller;
 use crate::object::AuditObject;
 use crate::streams::Party;
 use crate::tree::{Inspect, Report};

@@ -14,9 +14,9 @@ use super::outbox::{DueResult, Notify, Outbox, Promise};
 use super::{Cause, Connection};
 use crate::admission::RETRY_AFTER;
 use crate::conference::ControllerGone;
-use crate::controller::Controller;
-use crate::dialog::DialogCommand;
 use crate::faults;
+use crate::messages::controller::Controller;
+use crate::messages::dialog::DialogCommand;
 use crate::object::{AuditObject, Touch};
 use crate::supervise::Farewell;
 use crate::transaction::Transaction;
@@ -77,8 +77,12 @@ impl Connection {
         let allow = &self.services.settings().sip.allow;
         let is_allowed = (self.control.last_source).is_some_and(|source| allow.contains(source));
         let parts = request.parts().unwrap_or_default();
-        let style =
-            |part: &sip::Part| Some((part.body.to_vec(), self.services.style(&part.content_type)?));
+        let style = |part: &sip::Part| {
+            Some((
+                part.body.to_vec(),
+                self.services.config.style(&part.content_type)?,
+            ))
+        };
         let refusal = match parts.iter().find_map(style) {
             None if request.body.is_empty() => request.response(200),
             None => answers::unsupported_type(&request),

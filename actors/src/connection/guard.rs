@@ -6,14 +6,14 @@ use settings::Settings;
 
 /// The addresses of one call's media on our side.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct MediaAddresses {
     /// The SIP peer.
     pub(super) peer: IpAddr,
     pub(super) bound: IpAddr,
     pub(super) public: IpAddr,
 }
 
-impl Place {
+impl MediaAddresses {
     pub(super) fn towards(peer: IpAddr, settings: &Settings) -> Self {
         let public = settings.rtp_public_address(peer);
         let bound = match (settings.rtp_address(), public) {
@@ -63,8 +63,8 @@ mod tests {
     use super::*;
 
     fn refusal(peer: &str, to: &str, settings: &Settings) -> String {
-        let place = Place::towards(peer.parse().unwrap(), settings);
-        let verdict = place.check(to.parse().unwrap(), settings);
+        let addresses = MediaAddresses::towards(peer.parse().unwrap(), settings);
+        let verdict = addresses.check(to.parse().unwrap(), settings);
         verdict.err().unwrap_or_default()
     }
 

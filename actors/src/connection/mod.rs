@@ -2,13 +2,15 @@
 //!
 //! The SIP rules are [`sip::Call`]'s. This file carries out what that says, and ends the call.
 
+mod call_record;
 mod control;
-mod courier;
 mod guard;
 mod ladder;
+mod line;
 mod media;
+mod next_hop;
 mod outbox;
-mod record;
+mod reports;
 mod service;
 
 use std::cell::Cell;
@@ -20,18 +22,20 @@ use msml::{ConnectionId, mask};
 use sip::{Call, Output, Request, Response, Signal};
 use slog::{Logger, debug, error, o};
 
+pub(crate) use self::call_record::CallRecord;
 use self::control::Control;
 pub(crate) use self::control::{TransactionDone, Watch};
-use self::courier::Courier;
 pub(crate) use self::ladder::Ladder;
-use self::media::Line;
-pub(crate) use self::media::call_settings;
+use self::line::Line;
+pub(crate) use self::line::call_settings;
+use self::next_hop::NextHop;
 pub(crate) use self::outbox::{DueResult, Notify};
-pub(crate) use self::record::{CallRecord, Cause, Describe};
+pub(crate) use self::reports::Describe;
 use self::service::Service;
 use crate::alarm::Alarm;
 use crate::dialog::{DialogGone, Dialogs, Keypad, Media, Target};
 use crate::directory::Listing;
+use crate::messages::call::{Cause, HangUp};
 use crate::metrics::Counted;
 use crate::services::Services;
 use crate::streams::Presence;
@@ -50,13 +54,9 @@ pub(crate) enum FromPeer {
     Response(Response),
 }
 
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(crate) struct HangUp(pub(crate) Cause);
-
 pub(crate) struct Connection {
     call: Call<Responder>,
-    courier: Courier,
+    next_hop: NextHop,
     alarm: Alarm,
     service: Service,
     control: Control,
@@ -95,25 +95,36 @@ impl Connection {
         let tag: Arc<str> = invite.request.local_tag().unwrap_or_default().into();
         let log = services.log.new(o!("id" => format!("conn:{tag}")));
         traced!(log, "NETWORK_CONN", "Connection::new");
-        let line = Line::new(invite.source.ip(), &services, context.address());
+        let addresses = guard::MediaAddresses::towards(invite.source.ip(), &services.settings());
+        let actor = context.address();
+        let events = move |event| actor.do_send(media::FromEngine::Event(event));
+        let line = Line::new(services.engine.add_leg(events), addresses);
         let target = Target {
             endpoint: line.leg.endpoint().clone(),
             keypad: Keypad::default(),
             media: Cell::new(Media::of(None, None)),
-            connection: Some(context.address()),
-            services: Arc::clone(&services),
+            connection: Some(context.address().into()),
+            resources: Arc::clone(&services.dialogs),
         };
         let mut ladder = Ladder::new();
         ladder.request_in(&invite.request);
         let service = Service::of(&invite, &services);
-        let courier = Courier::new(&invite);
-        let setup = line.setup(&invite, &services);
+        let next_hop = NextHop::new(&invite);
+        let (wire, config) = (invite.responder.wire(), services.config.clone());
+        let local = config.get().sip_public_address(invite.source.ip());
+        let setup = sip::Setup {
+            settings: Arc::clone(&services.call_settings),
+            transport: wire.transport,
+            source: invite.source,
+            local: std::net::SocketAddr::new(local, wire.port),
+            guard: Box::new(move |to| addresses.check(to, &config.get())),
+        };
         let call = Call::new(invite.request, invite.responder, setup, Instant::now());
         let id = ConnectionId::Tag(Arc::clone(&tag));
         Self {
             history: Some((CallRecord::new(Arc::clone(&tag), call.dialog()), ladder)),
             call,
-            courier,
+            next_hop,
             alarm: Alarm::default(),
             service,
             control: Control::default(),
@@ -181,7 +192,7 @@ impl Connection {
                 self.begin_service(context);
             }
             Output::Info { request, token } => self.take_info(request, token, context),
-            Output::Signal(Signal::Key { key, duration }) => self.press(key, duration),
+            Output::Signal(Signal::Digit { key, duration }) => self.press(key, duration),
             Output::Signal(Signal::KeyFrameWanted) => {
                 (self.live.iter()).for_each(|live| live.line.leg.pass_key_frame_request());
             }
@@ -260,7 +271,7 @@ impl Drop for Connection {
             self.call.hang_up(Duration::ZERO, Instant::now());
             while let Some(output) = self.call.poll() {
                 if let Output::Send { hop, bytes } = output {
-                    self.courier.send_at_once(&hop, bytes, &self.services);
+                    self.next_hop.send_at_once(&hop, bytes, &self.services);
                 }
             }
         });
@@ -277,7 +288,7 @@ impl Handler<FromPeer> for Connection {
         match message {
             FromPeer::Request(incoming) => {
                 self.note(|ladder| ladder.request_in(&incoming.request));
-                self.courier.follow(&incoming);
+                self.next_hop.follow(&incoming);
                 self.control.last_source = Some(incoming.source.ip());
                 self.call.receive(incoming.request, incoming.responder, now);
             }

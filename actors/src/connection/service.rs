@@ -15,10 +15,11 @@ use slog::warn;
 use store::{Access, ErrorKind};
 
 use super::{Cause, Connection};
-use crate::conference_manager::EnterConference;
-use crate::dialog::{DialogCommand, Origin};
+use crate::dialog::check_uris;
+use crate::errors::fault;
+use crate::managers::conferences::EnterConference;
+use crate::messages::dialog::{DialogCommand, Origin};
 use crate::object::Object;
-use crate::scripts::{check_uris, fault};
 use crate::services::Services;
 use crate::streams::{Join, Party};
 use crate::transport::Incoming;
@@ -52,8 +53,12 @@ impl Service {
         let is_trusted = services.settings().sip.allow.contains(invite.source.ip());
         let mut purpose = read_purpose(&invite.request, services);
         let parts = invite.request.parts().unwrap_or_default();
-        let mut requests = (parts.iter())
-            .filter_map(|part| Some((part.body.to_vec(), services.style(&part.content_type)?)));
+        let mut requests = (parts.iter()).filter_map(|part| {
+            Some((
+                part.body.to_vec(),
+                services.config.style(&part.content_type)?,
+            ))
+        });
         let request = requests.next();
         let is_for_callers = !matches!(purpose, Ok(None | Some(Purpose::Script(..))));
         if !is_trusted && (request.is_some() || !is_for_callers) {
@@ -94,7 +99,7 @@ fn read_purpose(invite: &Request, services: &Services) -> Result<Option<Purpose>
                 Purpose::Script(ScriptSource::Inline(script), style)
             }
             Some(uri) => {
-                let style = services.style(SCRIPT_TYPE).unwrap_or_default();
+                let style = services.config.style(SCRIPT_TYPE).unwrap_or_default();
                 Purpose::Script(ScriptSource::Uri(uri.into()), style)
             }
         },
@@ -115,9 +120,9 @@ fn read_part(
     let parts = invite.parts().map_err(|cause| (400, cause.to_owned()))?;
     let part = parts.iter().find(|part| part.is_named_by(cid));
     let part = part.ok_or_else(|| (400, format!("no body part is named {cid}")))?;
-    let style = services.style(&part.content_type);
+    let style = services.config.style(&part.content_type);
     let style = style.ok_or_else(|| (488, format!("{cid} is not an MSML dialog")))?;
-    let parsed = msml::parse(part.body, style, services.language_limits());
+    let parsed = msml::parse(part.body, style, services.config.language_limits());
     match parsed.document.map_err(|error| (400, error.to_string()))? {
         Document::Request(_) => Err((400, format!("the root of {cid} must be <moml>"))),
         Document::Script(script) => {
@@ -240,8 +245,12 @@ impl Connection {
 
     /// Starts the service, once the call is confirmed and has its media.
     pub(super) fn begin_service(&mut self, context: &mut Context<Self>) {
-        let codecs = self.live.as_ref().and_then(|live| live.line.codecs);
-        let (true, Some((_, video)), Ok(purpose)) =
+        let codecs = self
+            .live
+            .as_ref()
+            .filter(|live| live.line.is_agreed())
+            .map(|live| live.line.video_codec());
+        let (true, Some(video), Ok(purpose)) =
             (self.is_confirmed, codecs, &mut self.service.purpose)
         else {
             return;

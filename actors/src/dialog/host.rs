@@ -8,15 +8,16 @@ use std::time::Instant;
 use actix::{Actor, Addr, Message, Recipient};
 use engine::Endpoint;
 use formats::{AudioCodec, Law, SampleRate, VideoCodec};
-use msml::{Code, DialogId, DialogReport, Error, ObjectId, ScriptSource, SendEvent};
+use msml::{Code, DialogId, DialogReport, Error, ObjectId, ScriptSource};
 use slog::Logger;
 use tokio::sync::mpsc;
 
 use super::keypad::Keypad;
 use super::{Deliver, Dialog};
-use crate::connection::Connection;
-use crate::controller::Controller;
-use crate::services::Services;
+use crate::dialog::Resources;
+use crate::messages::call::HangUp;
+use crate::messages::controller::Controller;
+use crate::messages::dialog::{DialogCommand, Origin};
 use crate::supervise::{Dismiss, Farewell};
 use crate::tree::Branch;
 
@@ -26,8 +27,8 @@ pub(crate) struct Target {
     pub(crate) keypad: Keypad,
     pub(crate) media: Cell<Media>,
     /// `None` for a conference.
-    pub(crate) connection: Option<Addr<Connection>>,
-    pub(crate) services: Arc<Services>,
+    pub(crate) connection: Option<Recipient<HangUp>>,
+    pub(crate) resources: Arc<Resources>,
 }
 
 /// The forms in which a target best takes prompts and gives recordings.
@@ -49,32 +50,6 @@ impl Media {
             video,
         }
     }
-}
-
-/// Who started a dialog, which decides where its events go and what its end does.
-#[derive(Clone)]
-pub(crate) enum Origin {
-    /// `<dialogstart>`
-    Request(Controller),
-    /// A script in or named by a SIP request (RFC 5707 §9.4).
-    Script(Controller),
-    /// RFC 4240's `annc`: it reports nothing, and its end is the call's.
-    Announcement(store::Access),
-}
-
-#[derive(Message)]
-#[rtype(result = "Result<Option<DialogId>, Error>")]
-pub(crate) enum DialogCommand {
-    Start {
-        /// In the form in which the request named it.
-        target: ObjectId,
-        name: Option<Arc<str>>,
-        source: ScriptSource,
-        origin: Origin,
-    },
-    /// Without a name, all of them. The channel closes when they are gone.
-    End(Option<DialogId>, mpsc::Sender<()>),
-    Send(DialogId, SendEvent),
 }
 
 #[derive(Message)]
@@ -183,9 +158,9 @@ impl Dialogs {
         origin: Origin,
     ) -> Result<DialogId, Error> {
         if self.is_closed {
-            return Err(crate::object::missing(&target));
+            return Err(crate::errors::missing(&target));
         }
-        let most = self.target.services.settings().limits.dialogs_per_object;
+        let most = self.target.resources.config.get().limits.dialogs_per_object;
         if self.entries.len() >= most {
             let text = format!("{target} has {most} dialogs, which is limits.dialogs_per_object");
             return Err(Error::new(Code::LimitExceeded, text));
@@ -241,7 +216,7 @@ impl Dialogs {
     fn find(&mut self, id: &DialogId) -> Result<&mut Entry, Error> {
         let mut entries = self.entries.iter_mut();
         let found = entries.find(|entry| entry.tether.is_some() && entry.id.name == id.name);
-        found.ok_or_else(|| crate::object::missing(id))
+        found.ok_or_else(|| crate::errors::missing(id))
     }
 
     fn end_all(&mut self, waiter: Option<mpsc::Sender<()>>) {
@@ -255,15 +230,6 @@ impl Entry {
     fn end(&mut self, waiter: Option<mpsc::Sender<()>>) {
         if self.tether.take().is_some() {
             self.waiter = waiter;
-        }
-    }
-}
-
-impl Origin {
-    pub(super) fn controller(&self) -> Option<&Controller> {
-        match self {
-            Self::Request(controller) | Self::Script(controller) => Some(controller),
-            Self::Announcement(_) => None,
         }
     }
 }

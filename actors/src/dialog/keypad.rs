@@ -8,7 +8,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use actix::{Message, Recipient};
-use formats::Key;
+use formats::Digit;
 
 /// Keys that no collect took wait for the next one.
 const MOST_UNTAKEN: usize = 64;
@@ -23,12 +23,12 @@ pub(crate) enum Interest {
     Collect,
     Barge,
     /// A `termkey`, which no later collect gets.
-    Only(Key),
+    Only(Digit),
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Stroke {
-    pub(crate) key: Key,
+    pub(crate) key: Digit,
     pub(crate) pressed: Instant,
     /// Known once it is let go.
     pub(crate) length: Option<Duration>,
@@ -67,7 +67,7 @@ pub(crate) struct Listener {
 }
 
 impl Keypad {
-    pub(crate) fn press(&self, key: Key, now: Instant) {
+    pub(crate) fn press(&self, key: Digit, now: Instant) {
         let shared = &mut *self.0.borrow_mut();
         let mut is_termkey = false;
         for (_, (interest, listener)) in &shared.listeners {
@@ -79,7 +79,7 @@ impl Keypad {
         shared.strokes.press(key, is_termkey, now);
     }
 
-    pub(crate) fn release(&self, key: Key, length: Duration) {
+    pub(crate) fn release(&self, key: Digit, length: Duration) {
         let shared = &mut *self.0.borrow_mut();
         let mut latest_first = shared.strokes.recent.iter_mut().rev();
         if let Some(stroke) = latest_first.find(|each| each.key == key && each.length.is_none()) {
@@ -130,7 +130,7 @@ impl Drop for Listener {
 }
 
 impl Strokes {
-    fn press(&mut self, key: Key, is_taken: bool, now: Instant) {
+    fn press(&mut self, key: Digit, is_taken: bool, now: Instant) {
         self.recent.push_back(Stroke {
             key,
             pressed: now,
@@ -176,7 +176,7 @@ impl Strokes {
         })
     }
 
-    fn take(&mut self, cursor: &mut Cursor) -> Option<Key> {
+    fn take(&mut self, cursor: &mut Cursor) -> Option<Digit> {
         let stroke = self.next(*cursor)?;
         stroke.is_taken = true;
         cursor.next = stroke.number + 1;
@@ -189,14 +189,14 @@ mod tests {
     use super::*;
 
     fn press(strokes: &mut Strokes, keys: &str, is_termkey: bool) {
-        for key in keys.chars().filter_map(Key::from_symbol) {
+        for key in keys.chars().filter_map(Digit::from_symbol) {
             strokes.press(key, is_termkey, Instant::now());
         }
     }
 
     fn take(strokes: &mut Strokes, cursor: &mut Cursor, most: usize) -> String {
         let keys = std::iter::from_fn(|| strokes.take(cursor));
-        keys.take(most).map(Key::symbol).collect()
+        keys.take(most).map(Digit::symbol).collect()
     }
 
     #[test]

@@ -3,6 +3,8 @@
 mod group;
 mod host;
 mod keypad;
+mod resources;
+mod scripts;
 mod stage;
 mod wiring;
 
@@ -23,16 +25,19 @@ use slog::{Logger, debug, o, warn};
 
 pub(crate) use self::group::Group;
 use self::host::Status;
-pub(crate) use self::host::{DialogCommand, DialogGone, Dialogs, Media, Origin, Target};
+pub(crate) use self::host::{DialogGone, Dialogs, Media, Target};
 pub(crate) use self::keypad::{Interest, KeyNews, Keypad, Listener};
+pub(crate) use self::resources::Resources;
+pub(crate) use self::scripts::{check_uris, locate, log_warnings};
 pub(crate) use self::stage::{Cue, Part, PartEnded, Performer, Running, Stage};
 pub(crate) use self::wiring::{Berth, wire};
-use crate::connection::{Cause, HangUp};
+use crate::messages::call::{Cause, HangUp};
+use crate::messages::dialog::Origin;
 use crate::metrics::Counted;
 use crate::supervise::{Dismiss, Farewell};
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
-use crate::{faults, primitives, scripts};
+use crate::{faults, primitives};
 
 /// More sends than this in one second can only be a loop.
 const MOST_ACTIONS_A_SECOND: usize = 2500;
@@ -112,7 +117,7 @@ impl Dialog {
             failure: None,
             early_sends: Vec::new(),
             pace: (Instant::now(), 0, 0),
-            _counted: Counted::new(&target.services.metrics.dialogs),
+            _counted: Counted::new(&target.resources.metrics.dialogs),
             stage: Stage::new(target, access, context.address(), log),
             status,
             number,
@@ -121,8 +126,8 @@ impl Dialog {
     }
 
     fn fetch(&mut self, uri: Arc<str>, context: &mut Context<Self>) {
-        let services = Arc::clone(&self.stage.target.services);
-        let script = scripts::fetch(services, uri, self.stage.log.clone());
+        let resources = Arc::clone(&self.stage.target.resources);
+        let script = scripts::fetch(resources, uri, self.stage.log.clone());
         context.spawn(script.into_actor(self).map(|script, dialog, context| {
             let target = &dialog.stage.target;
             match script.and_then(|script| wiring::check(&script, target).map(|()| script)) {

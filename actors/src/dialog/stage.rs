@@ -207,14 +207,16 @@ impl Drop for Part {
         self.stage.cast.borrow_mut().running.remove(self.seat);
         if !self.is_finished {
             let text = format!("<{}> failed by a fault of the server", element(&self.name));
-            self.stage.target.services.metrics.panics.inc();
+            self.stage.target.resources.metrics.panics.inc();
             self.tell_dialog(
                 None,
                 Actions::default(),
                 Some(Error::new(Code::Internal, text)),
             );
             if let Some(connection) = &self.stage.target.connection {
-                connection.do_send(crate::connection::HangUp(crate::connection::Cause::Fault));
+                connection.do_send(crate::messages::call::HangUp(
+                    crate::messages::call::Cause::Fault,
+                ));
             }
         }
         self.parent.do_send(PartEnded {

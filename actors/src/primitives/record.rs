@@ -14,9 +14,10 @@ use serde_json::json;
 use store::{Access, Plan};
 
 use super::prompts::Prompts;
+use crate::dialog::locate;
 use crate::dialog::{Berth, Cue, Interest, KeyNews, Listener, Part, PartEnded, Performer};
-use crate::recording_manager::{Begin, Fate, Reel, TapeNews};
-use crate::scripts::{fault, locate};
+use crate::errors::fault;
+use crate::managers::recordings::{Begin, Disposition, RecordingNews, RecordingWriter};
 use crate::tree::{Inspect, Report};
 
 const BEEP: (f32, f32) = (1000.0, -10.0);
@@ -41,7 +42,7 @@ pub(super) struct Record {
     has_recorded: bool,
     end: Option<End>,
     failure: Option<Error>,
-    fate: Arc<OnceLock<Fate>>,
+    disposition: Arc<OnceLock<Disposition>>,
     /// Its destination, or the name that was chosen for it.
     id: Arc<str>,
     term_key: Option<Listener>,
@@ -72,7 +73,7 @@ impl Record {
             has_recorded: false,
             end: None,
             failure: None,
-            fate: Arc::default(),
+            disposition: Arc::default(),
             id,
             term_key: None,
             part,
@@ -103,11 +104,11 @@ impl Record {
 
     fn open(&mut self, context: &mut Context<Self>) {
         let (target, spec) = (&self.part.stage.target, Arc::clone(&self.spec));
-        let (services, media) = (Arc::clone(&target.services), target.media.get());
-        let (owner, fate) = (context.address().into(), Arc::clone(&self.fate));
+        let (resources, media) = (Arc::clone(&target.resources), target.media.get());
+        let (owner, disposition) = (context.address().into(), Arc::clone(&self.disposition));
         let opening = async move {
             let locate = |uri: &Option<Arc<str>>| {
-                let locate = |uri| locate(&services.library, uri, Access::Write);
+                let locate = |uri| locate(&resources.library, uri, Access::Write);
                 uri.as_deref().map(locate).transpose()
             };
             let plan = Plan {
@@ -119,25 +120,33 @@ impl Record {
                 rate: media.rate,
                 video: media.video,
             };
-            let begin = services.recordings.send(Begin { plan, owner, fate });
+            let begin = resources.recordings.send(Begin {
+                plan,
+                owner,
+                disposition,
+            });
             begin.await.map_err(fault)?
         };
         self.phase = Phase::Opening;
-        context.spawn(opening.into_actor(self).map(move |reel, record, context| {
-            match reel {
-                Ok(reel) => record.run(reel, (media.rate, media.video), context),
-                Err(error) => {
-                    record.failure = Some(error);
-                    return record.finish(Duration::ZERO, context);
-                }
-            }
-            record.advance(context);
-        }));
+        context.spawn(
+            opening
+                .into_actor(self)
+                .map(move |writer, record, context| {
+                    match writer {
+                        Ok(writer) => record.run(writer, (media.rate, media.video), context),
+                        Err(error) => {
+                            record.failure = Some(error);
+                            return record.finish(Duration::ZERO, context);
+                        }
+                    }
+                    record.advance(context);
+                }),
+        );
     }
 
     fn run(
         &mut self,
-        reel: Reel,
+        writer: RecordingWriter,
         (rate, video): (SampleRate, Option<VideoCodec>),
         context: &mut Context<Self>,
     ) {
@@ -145,8 +154,9 @@ impl Record {
             .part
             .stage
             .target
-            .services
-            .settings()
+            .resources
+            .config
+            .get()
             .limits
             .record_time;
         let limits = RecordLimits {
@@ -154,11 +164,11 @@ impl Record {
             silence_before_voice: self.spec.pre_speech,
             silence_after_voice: self.spec.post_speech,
         };
-        self.id = reel.tape.id().into();
-        let media = (rate, video.filter(|_| reel.tape.takes_pictures()));
-        let (writers, actor) = (reel.writers.clone(), context.address());
+        self.id = writer.recording.id().into();
+        let media = (rate, video.filter(|_| writer.recording.takes_pictures()));
+        let (writers, actor) = (writer.writers.clone(), context.address());
         let events = move |event| actor.do_send(FromEngine::Recorder(event));
-        let mut recorder = Recorder::new(reel, media, limits, &writers, events);
+        let mut recorder = Recorder::new(writer, media, limits, &writers, events);
         recorder.set_paused(true);
         let beep = (self.spec.beep && self.end.is_none()).then(|| self.beep(context));
         self.phase = Phase::Running(self.slot.plug(recorder), beep);
@@ -180,18 +190,18 @@ impl Record {
     }
 
     /// The first cause stands.
-    fn stop(&mut self, end: End, fate: Fate) {
+    fn stop(&mut self, end: End, disposition: Disposition) {
         match &end {
             End::Terminated(event) => self.prompts.terminate(event),
             _ => self.prompts.terminate("terminate"),
         }
         // It never began, as when its prompt has failed, so it must not replace an older file.
-        let fate = match self.phase {
-            Phase::Opening => Fate::Cancelled,
-            _ => fate,
+        let disposition = match self.phase {
+            Phase::Opening => Disposition::Cancelled,
+            _ => disposition,
         };
         self.end.get_or_insert(end);
-        self.fate.get_or_init(|| fate);
+        self.disposition.get_or_init(|| disposition);
         self.term_key = None;
     }
 
@@ -232,11 +242,11 @@ impl Handler<Cue<RecordEvent>> for Record {
             RecordEvent::Resume => self.is_suspended = false,
             RecordEvent::ToggleState => self.is_suspended = !self.is_suspended,
             RecordEvent::NoSpeech if self.has_recorded => {}
-            RecordEvent::NoSpeech => self.stop(End::NoSpeech, Fate::Cancelled),
-            RecordEvent::Terminate(event) => self.stop(End::Terminated(event), Fate::Kept),
-            RecordEvent::Cancel(event) => self.stop(End::Terminated(event), Fate::Cancelled),
+            RecordEvent::NoSpeech => self.stop(End::NoSpeech, Disposition::Cancelled),
+            RecordEvent::Terminate(event) => self.stop(End::Terminated(event), Disposition::Kept),
+            RecordEvent::Cancel(event) => self.stop(End::Terminated(event), Disposition::Cancelled),
             RecordEvent::FinalSilence(event) => {
-                self.stop(End::Terminated(event), Fate::CutAfterVoice);
+                self.stop(End::Terminated(event), Disposition::CutAfterVoice);
             }
         }
         self.advance(context);
@@ -247,7 +257,7 @@ impl Handler<KeyNews> for Record {
     type Result = ();
 
     fn handle(&mut self, _: KeyNews, context: &mut Context<Self>) {
-        self.stop(End::TermKey, Fate::Kept);
+        self.stop(End::TermKey, Disposition::Kept);
         self.advance(context);
     }
 }
@@ -272,32 +282,32 @@ impl Handler<FromEngine> for Record {
                     *beep = None;
                 }
             }
-            FromEngine::Recorder(Full) => self.stop(End::MaxTime, Fate::Kept),
-            FromEngine::Recorder(NoVoice) => self.stop(End::PreSpeech, Fate::Kept),
-            FromEngine::Recorder(VoiceOver) => self.stop(End::PostSpeech, Fate::Kept),
+            FromEngine::Recorder(Full) => self.stop(End::MaxTime, Disposition::Kept),
+            FromEngine::Recorder(NoVoice) => self.stop(End::PreSpeech, Disposition::Kept),
+            FromEngine::Recorder(VoiceOver) => self.stop(End::PostSpeech, Disposition::Kept),
             FromEngine::Recorder(Overrun) => {
                 let text = format!(
                     "{}: the disk has taken nothing for a minute",
                     mask(&self.id)
                 );
                 self.failure = Some(Error::new(Code::NoResource, text));
-                self.stop(End::Failed, Fate::Kept);
+                self.stop(End::Failed, Disposition::Kept);
             }
         }
         self.advance(context);
     }
 }
 
-impl Handler<TapeNews> for Record {
+impl Handler<RecordingNews> for Record {
     type Result = ();
 
-    fn handle(&mut self, news: TapeNews, context: &mut Context<Self>) {
+    fn handle(&mut self, news: RecordingNews, context: &mut Context<Self>) {
         match news {
-            TapeNews::Failing => {
-                self.stop(End::Failed, Fate::Kept);
+            RecordingNews::Failing => {
+                self.stop(End::Failed, Disposition::Kept);
                 self.advance(context);
             }
-            TapeNews::Stored(length, failure) => {
+            RecordingNews::Stored(length, failure) => {
                 self.failure = self.failure.take().or(failure);
                 self.finish(length, context);
             }

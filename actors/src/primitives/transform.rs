@@ -32,7 +32,7 @@ pub(super) fn gate(spec: &msml::Gate) -> Shaping {
 
 pub(super) fn clamp() -> Shaping {
     Shaping {
-        clamps_keys: true,
+        clamps_dtmf: true,
         ..relay()
     }
 }

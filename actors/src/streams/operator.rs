@@ -43,7 +43,7 @@ impl Setting {
     pub(super) fn apply(self, shaping: &mut Shaping) {
         match self {
             Self::Clamp(clamp) => {
-                (shaping.clamps_keys, shaping.clamps_tones) = (clamp.keys, clamp.tones)
+                (shaping.clamps_dtmf, shaping.clamps_tones) = (clamp.keys, clamp.tones)
             }
             Self::Gain { gain, is_muted } => {
                 shaping.muted = is_muted;

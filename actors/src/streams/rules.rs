@@ -3,7 +3,7 @@
 use msml::{Code, Error, Medium, Stream};
 
 use super::party::Party;
-use crate::object::missing;
+use crate::errors::missing;
 
 /// Leaves out a medium that one end lacks, as long as another remains.
 pub(super) fn possible_streams(

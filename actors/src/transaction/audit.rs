@@ -4,9 +4,10 @@ use futures_util::future::join_all;
 use msml::{Audit, AuditResult, Code, Error, Objects};
 
 use super::operations::Operator;
-use crate::conference_manager::ListConferences;
-use crate::object::{AuditObject, Object, missing};
-use crate::scripts::fault;
+use crate::errors::fault;
+use crate::errors::missing;
+use crate::managers::conferences::ListConferences;
+use crate::object::{AuditObject, Object};
 use crate::streams::AuditStreams;
 
 /// In one result. It is more than a server has, so only repeated audits reach it.

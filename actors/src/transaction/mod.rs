@@ -14,10 +14,11 @@ use slog::{Logger, debug, warn};
 
 use self::operations::Operator;
 use crate::connection::{DueResult, TransactionDone};
-use crate::controller::Controller;
-use crate::dialog::Origin;
+use crate::dialog::{check_uris, locate, log_warnings};
+use crate::errors::fault;
 use crate::faults;
-use crate::scripts::{check_uris, fault, locate, log_warnings};
+use crate::messages::controller::Controller;
+use crate::messages::dialog::Origin;
 use crate::services::Services;
 use crate::supervise::Farewell;
 use crate::trace::traced;
@@ -72,7 +73,7 @@ impl Transaction {
         let parsed = {
             traced!(self.log, "XML_PARSER", "parse");
             debug!(self.log, # "XML_PARSER", "parsing {} bytes", body.len());
-            let limits = operator.services.language_limits();
+            let limits = operator.services.config.language_limits();
             msml::parse(&body, operator.controller.style.clone(), limits)
         };
         log_warnings(&parsed.warnings, &self.log);

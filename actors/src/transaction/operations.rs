@@ -11,12 +11,13 @@ use msml::{
 use tokio::sync::mpsc;
 
 use crate::conference::{Conference, Modify, RemoveMixers};
-use crate::conference_manager::CreateConference;
 use crate::connection::DueResult;
-use crate::controller::Controller;
-use crate::dialog::{DialogCommand, Origin};
-use crate::object::{Object, Touch, missing};
-use crate::scripts::fault;
+use crate::errors::fault;
+use crate::errors::missing;
+use crate::managers::conferences::CreateConference;
+use crate::messages::controller::Controller;
+use crate::messages::dialog::{DialogCommand, Origin};
+use crate::object::{Object, Touch};
 use crate::services::Services;
 use crate::streams::{Change, Join, Selection, StreamManager};
 

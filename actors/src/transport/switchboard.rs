@@ -13,8 +13,8 @@ use slog::{Logger, debug};
 use super::{Incoming, Outgoing, Responder, Wire};
 use crate::admission::RETRY_AFTER;
 use crate::connection::FromPeer;
-use crate::connection_manager::{CancelCall, NewCall};
 use crate::directory::Entry;
+use crate::managers::connections::{CancelCall, NewCall};
 use crate::services::Services;
 use crate::trace::traced;
 

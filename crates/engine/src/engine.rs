@@ -6,8 +6,8 @@ use std::thread;
 use std::time::Instant;
 
 use crate::clock::{self, Gauges};
-use crate::handles::{Endpoint, Leg, Mixer};
-use crate::leg::LegState;
+use crate::handles::{Endpoint, Mixer};
+use crate::leg::{Leg, LegState};
 use crate::member::{Body, Event, Member};
 use crate::placement::Placement;
 use crate::shard::Shard;

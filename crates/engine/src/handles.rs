@@ -3,21 +3,14 @@
 use std::any::Any;
 use std::marker::PhantomData;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use formats::{AudioSession, Key, VideoSession};
-use rtp::{AudioChannel, KeySignal, VideoChannel};
-
-use crate::leg::{LegReport, LegState};
 use crate::member::{Body, EndpointId, Member, next_id};
 use crate::mixer::MixerSettings;
 use crate::patch::{Circuit, Node, PatchId, PatchState, Position};
 use crate::placement::Placement;
 use crate::shard::Command;
 use crate::stream::{StreamId, StreamKind, StreamSettings, StreamState};
-
-/// In dB below 0 dBm0.
-const RELAYED_KEY_VOLUME: u8 = 10;
 
 /// Names a leg or a mixer without keeping it alive.
 #[derive(Clone)]
@@ -56,87 +49,18 @@ impl Endpoint {
         }
     }
 
-    fn edit(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
+    pub(crate) fn remove(&self) {
+        self.placement.remove(self.id);
+    }
+
+    pub(crate) fn edit(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
         let command = Command::Edit(self.id, Box::new(edit));
         self.placement.send(self.id, command);
     }
 
-    fn reconfigure(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
+    pub(crate) fn reconfigure(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
         let command = Command::Reconfigure(self.id, Box::new(edit));
         self.placement.send(self.id, command);
-    }
-}
-
-/// The media of one call. It has no sockets until a channel is attached.
-pub struct Leg(Endpoint);
-
-impl Leg {
-    pub(crate) fn new(endpoint: Endpoint) -> Self {
-        Self(endpoint)
-    }
-
-    pub fn endpoint(&self) -> &Endpoint {
-        &self.0
-    }
-
-    /// `lease` is dropped after the channel's sockets are closed.
-    pub fn attach_audio(&self, channel: AudioChannel, lease: impl Send + 'static) {
-        self.change(move |leg, _| leg.attach_audio(channel, Box::new(lease)));
-    }
-
-    /// As [`Self::attach_audio`].
-    pub fn attach_video(&self, channel: VideoChannel, lease: impl Send + 'static) {
-        self.change(move |leg, _| leg.attach_video(channel, Box::new(lease)));
-    }
-
-    pub fn configure(&self, audio: Option<AudioSession>, video: Option<VideoSession>) {
-        self.change(move |leg, now| leg.configure(audio, video, now));
-    }
-
-    /// Lets packets leave. Until then the peer has not proved that it asked for them.
-    pub fn open(&self) {
-        self.change(|leg, _| leg.open());
-    }
-
-    /// The peer asked for a key frame by other means than RTCP.
-    pub fn pass_key_frame_request(&self) {
-        self.change(|leg, _| leg.screen.wants_key_frame = true);
-    }
-
-    /// Passes a key that came by other means than RTP into the leg's streams. No event tells of it.
-    pub fn relay_key(&self, key: Key, duration: Duration) {
-        let volume = RELAYED_KEY_VOLUME;
-        let press = [
-            KeySignal::Down { key, volume },
-            KeySignal::Up { key, duration },
-        ];
-        self.0.edit(move |member, _| {
-            if let Some(leg) = member.leg_mut() {
-                leg.relayed_keys.extend(press);
-            }
-        });
-    }
-
-    pub fn report(&self, reply: impl FnOnce(LegReport) + Send + 'static) {
-        self.0.edit(move |member, _| {
-            if let Body::Leg(leg) = &member.body {
-                reply(leg.report());
-            }
-        });
-    }
-
-    fn change(&self, change: impl FnOnce(&mut LegState, Instant) + Send + 'static) {
-        self.0.reconfigure(move |member, now| {
-            if let Body::Leg(leg) = &mut member.body {
-                change(leg, now);
-            }
-        });
-    }
-}
-
-impl Drop for Leg {
-    fn drop(&mut self) {
-        self.0.placement.remove(self.0.id);
     }
 }
 
@@ -172,7 +96,7 @@ impl Mixer {
 
 impl Drop for Mixer {
     fn drop(&mut self) {
-        self.0.placement.remove(self.0.id);
+        self.0.remove();
     }
 }
 

@@ -26,13 +26,13 @@ mod workers;
 
 pub use conveyor::{Feed, Supply};
 pub use engine::Engine;
-pub use handles::{Endpoint, Leg, Mixer, Patch, Plugged, Slot, Stream, StreamControl};
-pub use leg::LegReport;
+pub use handles::{Endpoint, Mixer, Patch, Plugged, Slot, Stream, StreamControl};
+pub use leg::*;
 pub use member::{EndpointId, Event};
 pub use mixer::MixerSettings;
 pub use nodes::{
     Cadence, Condition, Dialer, Pictures, PlayEnd, PlayEvent, Player, RecordEvent, RecordLimits,
-    Recorder, Segment, Sink, Sound, Take, TonePart, ToneSource, VoiceWatch,
+    Recorder, RecordingStats, Segment, Sink, Sound, TonePart, ToneSource, VoiceWatch,
 };
 pub use patch::{Circuit, Node, Position, Role, Tick};
 pub use shaper::{Level, Shaper, Shaping};

@@ -5,8 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use formats::{Key, Law, SampleRate};
-use rtp::{AudioChannel, Footprint, KeySignal};
+use formats::{Digit, Law, SampleRate};
+use rtp::{AudioChannel, DtmfSignal, Footprint};
 use smallvec::SmallVec;
 
 use crate::leg::{LegReport, LegState};
@@ -27,8 +27,8 @@ pub(crate) fn next_id() -> u64 {
 #[derive(Debug)]
 pub enum Event {
     /// A mixer tells of its members' keys.
-    KeyDown(Key),
-    KeyUp(Key, Duration),
+    DigitDown(Digit),
+    DigitUp(Digit, Duration),
     /// The peer has sent nothing on any medium for the channels' time-out.
     Silent,
     /// Media came from a host that the latch may not follow.
@@ -43,11 +43,11 @@ pub enum Event {
     Closed(Box<LegReport>),
 }
 
-impl From<KeySignal> for Event {
-    fn from(signal: KeySignal) -> Self {
+impl From<DtmfSignal> for Event {
+    fn from(signal: DtmfSignal) -> Self {
         match signal {
-            KeySignal::Down { key, .. } => Self::KeyDown(key),
-            KeySignal::Up { key, duration } => Self::KeyUp(key, duration),
+            DtmfSignal::Down { key, .. } => Self::DigitDown(key),
+            DtmfSignal::Up { key, duration } => Self::DigitUp(key, duration),
         }
     }
 }
@@ -125,13 +125,13 @@ impl Member {
     }
 
     pub(crate) fn is_dialling(&self) -> bool {
-        self.patches.iter().any(PatchState::holds_key)
+        self.patches.iter().any(PatchState::holds_digit)
     }
 
     /// Ends a key that it is being sent, and whose `Up` will never come.
-    pub(crate) fn release_keys(&mut self) {
+    pub(crate) fn release_digits(&mut self) {
         match &mut self.body {
-            Body::Leg(leg) => leg.audio.iter_mut().for_each(AudioChannel::release_keys),
+            Body::Leg(leg) => leg.audio.iter_mut().for_each(AudioChannel::release_digits),
             Body::Mixer(mixer) => mixer.key_tones.release(),
         }
     }

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use formats::{Law, SampleRate};
+use rtp::DtmfTones;
 use rtp::Footprint;
-use rtp::KeyTones;
 use sound::{Converter, Frame, Limiter, dbm0, g711, mix, power};
 
 use crate::member::{EndpointId, Event, Events};
@@ -67,7 +67,7 @@ pub(crate) struct MixerState {
     speakers: Vec<EndpointId>,
     /// What dialogs played in the last step, which the other dialogs hear in this one.
     played: Frame,
-    pub(crate) key_tones: KeyTones,
+    pub(crate) key_tones: DtmfTones,
     key_converter: Converter,
     /// For what dialogs hear: the members alone, and with what is played.
     input_limiters: [Limiter; 2],

@@ -23,7 +23,7 @@ pub trait Node: Any + Send {
     fn trace(&self, _footprint: &mut Footprint) {}
 
     /// Whether it has pressed a key, which must be let up if the node is taken away.
-    fn holds_key(&self) -> bool {
+    fn holds_digit(&self) -> bool {
         false
     }
 }
@@ -35,7 +35,7 @@ pub struct Tick<'a> {
     pub(crate) rate: SampleRate,
     pub(crate) tools: &'a mut Tools,
     /// A transform in the path lets no keys through.
-    pub(crate) keys_blocked: bool,
+    pub(crate) dtmf_blocked: bool,
     /// A node is showing video in this codec, in place of what streams bring.
     pub(crate) showing: Option<VideoCodec>,
     /// A node cannot go on without a key frame.
@@ -56,7 +56,7 @@ impl<'a> Tick<'a> {
             period,
             rate,
             tools,
-            keys_blocked: false,
+            dtmf_blocked: false,
             showing: None,
             wants_key_frame: false,
         }
@@ -145,8 +145,8 @@ impl PatchState {
         self.listens && self.position != Position::Ear
     }
 
-    pub(crate) fn holds_key(&self) -> bool {
-        let holds = |socket: &Socket| matches!(socket, Socket::Plugged(node) if node.holds_key());
+    pub(crate) fn holds_digit(&self) -> bool {
+        let holds = |socket: &Socket| matches!(socket, Socket::Plugged(node) if node.holds_digit());
         self.slots.iter().any(holds)
     }
 
@@ -235,7 +235,7 @@ impl Circuit {
             Self::Slot(index, role) => {
                 let socket = &mut slots[*index];
                 let is_shut = *role == Role::Transform && matches!(socket, Socket::Waiting);
-                tick.keys_blocked |= is_shut;
+                tick.dtmf_blocked |= is_shut;
                 if *role == Role::Source || is_shut {
                     frame.set_silent();
                 }
@@ -247,7 +247,7 @@ impl Circuit {
             Self::Parallel(parts) => {
                 let mut sum = None;
                 for part in parts {
-                    let (mut branch, keys_were_blocked) = (Frame::default(), tick.keys_blocked);
+                    let (mut branch, keys_were_blocked) = (Frame::default(), tick.dtmf_blocked);
                     if !matches!(part, Self::Slot(_, Role::Source)) {
                         branch.copy_from(frame);
                     }
@@ -255,7 +255,7 @@ impl Circuit {
                     if part.has_output() {
                         absorb(sum.get_or_insert_default(), &mut branch);
                     } else {
-                        tick.keys_blocked = keys_were_blocked;
+                        tick.dtmf_blocked = keys_were_blocked;
                     }
                 }
                 if let Some(sum) = sum {
@@ -273,12 +273,12 @@ pub(crate) fn run_in_path(
     frame: &mut Frame,
     tick: &mut Tick<'_>,
 ) {
-    tick.keys_blocked = false;
+    tick.dtmf_blocked = false;
     for patch in patches.iter_mut().filter(|each| each.position == position) {
         patch.circuit.run(&mut patch.slots, frame, tick);
         if !patch.has_output {
             frame.set_silent();
-            tick.keys_blocked = true;
+            tick.dtmf_blocked = true;
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use rtp::{Inbox, KeySignal};
+use rtp::{DtmfSignal, Inbox};
 use video::Picture;
 
 pub(crate) struct Scratch {
@@ -13,7 +13,7 @@ pub(crate) struct Scratch {
 /// What the nodes of a patch work with.
 pub(crate) struct Tools {
     epoch: Instant,
-    pub(crate) keys: Vec<KeySignal>,
+    pub(crate) keys: Vec<DtmfSignal>,
     pub(crate) reel: Reel,
 }
 

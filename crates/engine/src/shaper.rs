@@ -11,7 +11,7 @@ use crate::patch::{Node, Tick};
 pub struct Shaping {
     pub muted: bool,
     pub level: Level,
-    pub clamps_keys: bool,
+    pub clamps_dtmf: bool,
     pub clamps_tones: bool,
 }
 
@@ -56,8 +56,8 @@ impl Shaper {
                 } => (None, Some(Box::new(Agc::new(target_dbm0, max_gain_db)))),
             };
         }
-        let (keys, tones) = (shaping.clamps_keys, shaping.clamps_tones);
-        if (old.clamps_keys, old.clamps_tones) != (keys, tones) {
+        let (keys, tones) = (shaping.clamps_dtmf, shaping.clamps_tones);
+        if (old.clamps_dtmf, old.clamps_tones) != (keys, tones) {
             self.clamp = (keys || tones).then(|| Box::new(Clamp::new(keys, tones)));
         }
     }
@@ -71,7 +71,7 @@ impl Shaper {
     }
 
     pub(crate) fn blocks_keys(&self) -> bool {
-        self.shaping.muted || self.shaping.clamps_keys
+        self.shaping.muted || self.shaping.clamps_dtmf
     }
 
     pub(crate) fn apply(&mut self, frame: &mut Frame, period: Duration) {
@@ -93,6 +93,6 @@ impl Shaper {
 impl Node for Shaper {
     fn process(&mut self, frame: &mut Frame, tick: &mut Tick<'_>) {
         self.apply(frame, tick.period);
-        tick.keys_blocked |= self.blocks_keys();
+        tick.dtmf_blocked |= self.blocks_keys();
     }
 }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use formats::{Key, Law, SampleRate};
-use rtp::KeySignal;
+use formats::{Digit, Law, SampleRate};
+use rtp::DtmfSignal;
 use sound::{Converter, Frame, Limiter};
 
 use crate::member::{EndpointId, next_id};
@@ -45,9 +45,9 @@ pub(crate) struct StreamState {
     /// For a mix that is made for this stream alone.
     pub(crate) limiter: Limiter,
     converter: Converter,
-    keys: Vec<KeySignal>,
-    key_down_at_target: Option<Key>,
-    keys_blocked: bool,
+    keys: Vec<DtmfSignal>,
+    key_down_at_target: Option<Digit>,
+    dtmf_blocked: bool,
 }
 
 /// What the island works out whenever its shape changes.
@@ -91,7 +91,7 @@ impl StreamState {
             converter: Converter::default(),
             keys: Vec::new(),
             key_down_at_target: None,
-            keys_blocked: false,
+            dtmf_blocked: false,
         }
     }
 
@@ -121,16 +121,16 @@ impl StreamState {
     }
 
     /// Takes the keys that came in its source's media, and those that came by signalling.
-    pub(crate) fn carry_keys(
+    pub(crate) fn carry_dtmf(
         &mut self,
-        in_media: &[KeySignal],
-        signalled: &[KeySignal],
+        in_media: &[DtmfSignal],
+        signalled: &[DtmfSignal],
         blocked: bool,
     ) {
-        self.keys_blocked = blocked || self.shaper.blocks_keys();
+        self.dtmf_blocked = blocked || self.shaper.blocks_keys();
         // An `Up` always passes, since its `Down` may have done so before the last offer.
-        let is_needed = |signal: &&KeySignal| {
-            !self.wiring.has_keys_in_sound || matches!(signal, KeySignal::Up { .. })
+        let is_needed = |signal: &&DtmfSignal| {
+            !self.wiring.has_keys_in_sound || matches!(signal, DtmfSignal::Up { .. })
         };
         if self.keys.len() < MOST_WAITING_KEYS {
             self.keys
@@ -139,24 +139,24 @@ impl StreamState {
     }
 
     /// The keys for a leg. One that went down is always let up, even past a clamp set meanwhile.
-    pub(crate) fn deliver_keys(&mut self, blocked: bool, out: &mut Vec<KeySignal>) {
+    pub(crate) fn deliver_dtmf(&mut self, blocked: bool, out: &mut Vec<DtmfSignal>) {
         for signal in self.keys.drain(..) {
             match signal {
-                KeySignal::Down { .. } if blocked || self.keys_blocked => continue,
-                KeySignal::Down { key, .. } => self.key_down_at_target = Some(key),
-                KeySignal::Up { .. } if self.key_down_at_target.take().is_none() => continue,
-                KeySignal::Up { .. } => {}
+                DtmfSignal::Down { .. } if blocked || self.dtmf_blocked => continue,
+                DtmfSignal::Down { key, .. } => self.key_down_at_target = Some(key),
+                DtmfSignal::Up { .. } if self.key_down_at_target.take().is_none() => continue,
+                DtmfSignal::Up { .. } => {}
             }
             out.push(signal);
         }
     }
 
     /// The keys for a mixer's dialogs. A muted or clamped member still works the conference's menu.
-    pub(crate) fn take_keys(&mut self) -> impl Iterator<Item = KeySignal> {
+    pub(crate) fn take_keys(&mut self) -> impl Iterator<Item = DtmfSignal> {
         self.keys.drain(..)
     }
 
-    pub(crate) fn holds_key(&self) -> bool {
+    pub(crate) fn holds_digit(&self) -> bool {
         self.key_down_at_target.is_some()
     }
 }

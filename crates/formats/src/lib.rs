@@ -2,15 +2,15 @@
 //! The language, the signalling and the media meet in these types, and so need not know each other.
 
 mod codec;
+mod digit;
 mod file;
-mod key;
 mod session;
 
 pub use codec::{
     AudioCodec, ClockRate, Form, G726Packing, Law, SampleRate, VideoCodec, VideoPacking,
 };
+pub use digit::{Digit, Key};
 pub use file::{Container, Encoding, FormatHint};
-pub use key::Key;
 pub use session::{
     AudioSession, EventFormat, KeyFrameRequest, Latch, PayloadType, Route, SrtpKey, SrtpKeys,
     SrtpSuite, VideoSession,

@@ -14,7 +14,7 @@ use anyhow::{Result, bail};
 use clap::Parser;
 use clap::builder::PossibleValuesParser;
 use client::{Call, Dial, Error, Offer, Run, Script};
-use formats::{Key, SampleRate};
+use formats::{Digit, SampleRate};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use card::{Loudspeaker, Microphone};
@@ -108,7 +108,7 @@ impl Handset {
             if matches!(typed, Some('q' | 'Q')) {
                 break;
             }
-            if let Some(key) = typed.and_then(Key::from_symbol) {
+            if let Some(key) = typed.and_then(Digit::from_symbol) {
                 self.call.phone().hold_key(key, PRESS);
                 writeln!(out, "pressing {}", key.symbol())?;
             }

@@ -17,7 +17,7 @@ pub mod virtual_link;
 
 pub use audio::AudioChannel;
 pub use footprint::{Footprint, prefetch};
-pub use keys::{KeySignal, KeyTones};
+pub use keys::{DtmfSignal, DtmfTones};
 pub use pictures::VideoChannel;
 pub use socket::{Datagram, Inbox, Poller, Socket, Sockets, send_in_runs};
 pub use status::{Notice, Statistics};

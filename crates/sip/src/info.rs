@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 use crate::message::{is_type, syntax};
 
@@ -20,7 +20,7 @@ const LONGEST_PRESS: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    Key { key: Key, duration: Duration },
+    Digit { key: Digit, duration: Duration },
     KeyFrameWanted,
 }
 
@@ -58,11 +58,11 @@ impl Signal {
 fn key(spelling: &str, duration: Duration) -> Result<Option<Signal>, &'static str> {
     let key = match spelling.as_bytes() {
         b"16" | b"!" => return Ok(None),
-        &[symbol] => Key::from_symbol(symbol.into()),
-        _ => syntax::number(spelling).and_then(Key::from_code),
+        &[symbol] => Digit::from_symbol(symbol.into()),
+        _ => syntax::number(spelling).and_then(Digit::from_code),
     };
     let key = key.ok_or("the signal is not a key")?;
-    Ok(Some(Signal::Key { key, duration }))
+    Ok(Some(Signal::Digit { key, duration }))
 }
 
 fn opens_element(xml: &str, wanted: &str) -> bool {

@@ -139,7 +139,7 @@ fn keys_and_key_frame_requests_by_info_are_answered_and_passed_on() {
     let signals = &peer.signals[..];
     assert!(matches!(
         signals,
-        [Signal::Key { .. }, Signal::KeyFrameWanted]
+        [Signal::Digit { .. }, Signal::KeyFrameWanted]
     ));
     assert!(peer.infos.is_empty());
 }

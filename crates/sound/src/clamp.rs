@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::Frame;
-use crate::key_spectrum::KeySpectrum;
+use crate::key_spectrum::DtmfSpectrum;
 use crate::steady_tone::SteadyTone;
 
 /// Blocks of 10 ms that stay muted after a tone was last seen: its end, or a break in it.
@@ -12,7 +12,7 @@ const HOLD: u32 = 2;
 /// Under 20 ms of a key gets through, which no detector takes for one, and about 80 ms of
 /// another tone. A frame with neither is left as it is.
 pub struct Clamp {
-    keys: Option<KeySpectrum>,
+    keys: Option<DtmfSpectrum>,
     tones: Option<SteadyTone>,
     hold: u32,
     /// Looks in a row that saw a tone.
@@ -22,7 +22,7 @@ pub struct Clamp {
 impl Clamp {
     pub fn new(dtmf: bool, tones: bool) -> Self {
         Self {
-            keys: dtmf.then(KeySpectrum::new),
+            keys: dtmf.then(DtmfSpectrum::new),
             tones: tones.then(SteadyTone::default),
             hold: 0,
             sightings: 0,
@@ -32,13 +32,13 @@ impl Clamp {
     /// Takes every frame, the silent ones too.
     pub fn apply(&mut self, frame: &mut Frame, period: Duration) {
         let Some(rate) = frame.rate() else {
-            self.keys.iter_mut().for_each(KeySpectrum::forget);
+            self.keys.iter_mut().for_each(DtmfSpectrum::forget);
             self.tones.iter_mut().for_each(SteadyTone::forget);
             self.hold = self.hold.saturating_sub(period.as_millis() as u32 / 10);
             self.sightings = 0;
             return;
         };
-        let length = KeySpectrum::block_length(rate);
+        let length = DtmfSpectrum::block_length(rate);
         for index in 0..frame.samples().len() / length {
             let (start, end) = (index * length, (index + 1) * length);
             let block = &frame.samples()[start..end];

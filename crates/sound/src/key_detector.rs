@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 use crate::Frame;
-use crate::key_spectrum::{KeySpectrum, Sighting};
+use crate::key_spectrum::{DtmfSpectrum, Sighting};
 
 const BLOCK: Duration = Duration::from_millis(10);
 /// In blocks: between the 23 ms that must be ignored and the 40 ms that must be heard.
@@ -14,15 +14,15 @@ const SHORTEST_KEY: f32 = 2.65;
 const MISSES_TO_END: u32 = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KeyChange {
-    Down(Key),
+pub enum DtmfChange {
+    Down(Digit),
     /// With how long the key sounded.
-    Up(Key, Duration),
+    Up(Digit, Duration),
 }
 
 /// Listens to one stream. Every `Down` is followed by its `Up` before the next `Down`.
-pub struct KeyDetector {
-    spectrum: KeySpectrum,
+pub struct DtmfDetector {
+    spectrum: DtmfSpectrum,
     /// A key that has not sounded for long enough yet.
     rising: Option<Press>,
     down: Option<Press>,
@@ -34,20 +34,20 @@ pub struct KeyDetector {
 
 #[derive(Clone, Copy)]
 struct Press {
-    key: Key,
+    key: Digit,
     blocks: f32,
 }
 
-impl Default for KeyDetector {
+impl Default for DtmfDetector {
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl KeyDetector {
+impl DtmfDetector {
     pub fn new() -> Self {
         Self {
-            spectrum: KeySpectrum::new(),
+            spectrum: DtmfSpectrum::new(),
             rising: None,
             down: None,
             misses: 0,
@@ -56,7 +56,7 @@ impl KeyDetector {
     }
 
     /// Takes every frame, the silent ones too: a multiple of 10 ms, at a multiple of 100 Hz.
-    pub fn listen(&mut self, frame: &mut Frame, mut report: impl FnMut(KeyChange)) {
+    pub fn listen(&mut self, frame: &mut Frame, mut report: impl FnMut(DtmfChange)) {
         let Some(rate) = frame.rate() else {
             self.spectrum.forget();
             for _ in 0..self.blocks_a_frame {
@@ -66,7 +66,7 @@ impl KeyDetector {
         };
         let blocks = frame
             .samples()
-            .chunks_exact(KeySpectrum::block_length(rate));
+            .chunks_exact(DtmfSpectrum::block_length(rate));
         self.blocks_a_frame = blocks.len().max(1);
         for block in blocks {
             let sighting = self.spectrum.look(block, rate);
@@ -78,7 +78,7 @@ impl KeyDetector {
         self.down.is_some()
     }
 
-    fn advance(&mut self, sighting: Option<Sighting>, report: &mut impl FnMut(KeyChange)) {
+    fn advance(&mut self, sighting: Option<Sighting>, report: &mut impl FnMut(DtmfChange)) {
         let rising = self.rising.take();
         if let Some(down) = &mut self.down {
             if let Some(seen) = sighting.filter(|seen| seen.key == down.key) {
@@ -101,14 +101,14 @@ impl KeyDetector {
         }
         self.release(report);
         self.down = Some(Press { key, blocks });
-        report(KeyChange::Down(key));
+        report(DtmfChange::Down(key));
     }
 
-    fn release(&mut self, report: &mut impl FnMut(KeyChange)) {
+    fn release(&mut self, report: &mut impl FnMut(DtmfChange)) {
         self.misses = 0;
         if let Some(Press { key, blocks }) = self.down.take() {
             // The block in which the key ended is seldom recognised, and is half full on average.
-            report(KeyChange::Up(key, BLOCK * (blocks + 0.5).round() as u32));
+            report(DtmfChange::Up(key, BLOCK * (blocks + 0.5).round() as u32));
         }
     }
 }

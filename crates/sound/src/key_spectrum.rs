@@ -5,7 +5,7 @@
 
 use std::f32::consts::{PI, TAU};
 
-use formats::{Key, SampleRate};
+use formats::{Digit, SampleRate};
 
 use crate::level::{keep_newest, power, power_at};
 
@@ -25,7 +25,7 @@ const TWIST: std::ops::RangeInclusive<f32> = 0.125..=5.0;
 const ROUGH_PURITY: f32 = 0.55;
 const PURITY: f32 = 0.88;
 
-pub(crate) fn frequencies_of(key: Key) -> [f32; 2] {
+pub(crate) fn frequencies_of(key: Digit) -> [f32; 2] {
     let is_key = |&symbol: &u8| char::from(symbol) == key.symbol();
     let place = KEYPAD
         .iter()
@@ -37,12 +37,12 @@ pub(crate) fn frequencies_of(key: Key) -> [f32; 2] {
 /// A key's sound in two blocks of 10 ms.
 #[derive(Clone, Copy)]
 pub(crate) struct Sighting {
-    pub(crate) key: Key,
+    pub(crate) key: Digit,
     /// About how much of the older and of the newer block it fills, from 0 to 1.
     pub(crate) shares: [f32; 2],
 }
 
-pub(crate) struct KeySpectrum {
+pub(crate) struct DtmfSpectrum {
     rate: SampleRate,
     feedbacks: [f32; 8],
     quietest: f32,
@@ -50,7 +50,7 @@ pub(crate) struct KeySpectrum {
     window: Vec<i16>,
 }
 
-impl KeySpectrum {
+impl DtmfSpectrum {
     pub(crate) fn new() -> Self {
         Self {
             rate: SampleRate::NARROW,
@@ -84,7 +84,7 @@ impl KeySpectrum {
         let key_power = self.measure(HERTZ[row], HERTZ[4 + column])?;
         let blocks = [&self.window[..block.len()], block];
         Some(Sighting {
-            key: Key::from_symbol(KEYPAD[4 * row + column].into())?,
+            key: Digit::from_symbol(KEYPAD[4 * row + column].into())?,
             // The two sines beat, so that a full block may have a little over their mean power.
             shares: blocks.map(|block| (power(block) / key_power).min(1.15)),
         })

@@ -31,7 +31,7 @@ pub use codec::{BadPacket, Decoder, Encoder, packet_duration};
 pub use conceal::Concealer;
 pub use frame::Frame;
 pub use gain::{Agc, Gain};
-pub use key_detector::{KeyChange, KeyDetector};
+pub use key_detector::{DtmfChange, DtmfDetector};
 pub use level::{dbm0, power};
 pub use limiter::Limiter;
 pub use resample::{Converter, Resampler};

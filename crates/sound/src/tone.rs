@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use formats::{Key, SampleRate};
+use formats::{Digit, SampleRate};
 
 use crate::key_spectrum::frequencies_of;
 use crate::level::{power_at, to_sample};
@@ -31,7 +31,7 @@ impl Tone {
     }
 
     /// Each of the key's two frequencies has the level `dbm0`.
-    pub fn key(key: Key, dbm0: f32) -> Self {
+    pub fn key(key: Digit, dbm0: f32) -> Self {
         Self::new(&frequencies_of(key).map(|hertz| (hertz, dbm0)))
     }
 

@@ -1,7 +1,7 @@
 //! Prompts and recordings by URI: the media folders and HTTP.
 //!
 //! A [`Library`] turns a URI into a [`Location`], and opens that as a [`Source`], which decodes to
-//! a [`Prompt`]. A [`Tape`] records to locations. What is `async` needs a tokio runtime and never
+//! a [`Prompt`]. A [`Recording`] records to locations. What is `async` needs a tokio runtime and never
 //! holds up its thread; decoding, streams, tapes and the [`Voice`] block, and belong on workers.
 
 mod error;
@@ -10,9 +10,9 @@ mod http;
 mod library;
 mod location;
 mod prompt;
+mod recording;
 mod settings;
 mod source;
-mod tape;
 mod voice;
 
 pub use error::{Error, ErrorKind, Result};
@@ -22,7 +22,7 @@ pub use location::{Access, Location};
 pub use prompt::{
     Footage, LongFootage, LongSound, PictureStream, Pictures, Prompt, Sound, SoundStream, Wanted,
 };
+pub use recording::{Plan, Recording, Upload};
 pub use settings::{Mount, Settings};
 pub use source::{Source, SourceReader, Version};
-pub use tape::{Plan, Tape, Upload};
 pub use voice::{Utterance, Voice};

@@ -12,17 +12,18 @@ use tokio::task::spawn_blocking;
 
 use super::playlist::Place;
 use super::streaming;
+use crate::dialog::Resources;
 use crate::dialog::Stage;
+use crate::dialog::locate;
+use crate::errors::{fault, storage_error};
+use crate::managers::prompts::Decode;
 use crate::primitives::times;
-use crate::prompt_manager::Decode;
-use crate::scripts::{fault, locate, storage_error};
-use crate::services::Services;
 
 /// Stands for the length of long sound whose file does not state one.
 const UNKNOWN_LENGTH: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub(super) struct Loader {
-    services: Arc<Services>,
+    resources: Arc<Resources>,
     access: Access,
     form: Form,
     video: Option<VideoCodec>,
@@ -49,7 +50,7 @@ impl Loader {
     pub(super) fn new(stage: &Stage) -> Self {
         let media = stage.target.media.get();
         Self {
-            services: Arc::clone(&stage.target.services),
+            resources: Arc::clone(&stage.target.resources),
             access: stage.access,
             form: media.law.map_or(Form::Linear(media.rate), Form::G711),
             video: media.video,
@@ -107,7 +108,7 @@ impl Loader {
     }
 
     async fn decode(&self, clip: &Clip, sound: bool, pictures: bool) -> Result<Prompt, Error> {
-        let library = &self.services.library;
+        let library = &self.resources.library;
         let location = locate(library, &clip.uri, self.access)?;
         let decode = Decode {
             source: (library.open(&location).await).map_err(|error| storage_error(&error))?,
@@ -117,7 +118,7 @@ impl Loader {
                 pictures,
             },
         };
-        let prompt = self.services.prompts.send(decode).await.map_err(fault)??;
+        let prompt = self.resources.prompts.send(decode).await.map_err(fault)??;
         if let Some((file, call)) = prompt.pictures.as_ref().zip(self.video) {
             if file.codec != call {
                 let text = format!(
@@ -139,8 +140,8 @@ impl Loader {
             Spoken::Pause(length) => Utterance::Pause(length),
         };
         let phrase: Vec<_> = phrase.0.iter().map(utterance).collect();
-        let (services, form) = (Arc::clone(&self.services), self.form);
-        let clip = spawn_blocking(move || services.voice.speak(phrase, form));
+        let (resources, form) = (Arc::clone(&self.resources), self.form);
+        let clip = spawn_blocking(move || resources.voice.speak(phrase, form));
         let clip = clip.await.map_err(fault)?;
         Ok(Sound::Whole(Arc::new(clip.map_err(|e| storage_error(&e))?)))
     }
@@ -233,7 +234,7 @@ impl Loaded {
 
     fn segment(self, place: Place) -> Segment {
         let silence = self.loader.silence(self.picture_length(), place);
-        let readers = &self.loader.services.readers;
+        let readers = &self.loader.resources.readers;
         let sound = self.sound.map(|(sound, times)| match (sound, times) {
             (Sound::Whole(clip), Some(1)) => engine::Sound::Whole(clip),
             (sound, _) => {

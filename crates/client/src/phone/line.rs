@@ -9,7 +9,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use formats::{AudioSession, Latch, VideoSession};
-use rtp::{AudioChannel, Inbox, KeySignal, Notice, Policy, Socket, VideoChannel};
+use rtp::{AudioChannel, DtmfSignal, Inbox, Notice, Policy, Socket, VideoChannel};
 use sound::Frame;
 
 use super::camera::Camera;
@@ -174,7 +174,7 @@ impl Line {
             speaker(&samples);
         }
         for signal in self.audio.keys() {
-            if let &KeySignal::Up { key, duration } = signal {
+            if let &DtmfSignal::Up { key, duration } = signal {
                 let heard = KeyHeard {
                     symbol: key.symbol(),
                     duration,

@@ -10,8 +10,8 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, Key, SampleRate, VideoCodec, VideoSession};
-use rtp::{KeySignal, Statistics};
+use formats::{AudioCodec, AudioSession, Digit, SampleRate, VideoCodec, VideoSession};
+use rtp::{DtmfSignal, Statistics};
 use video::Picture;
 
 use crate::{Error, Result, lock};
@@ -146,7 +146,7 @@ impl Phone {
     pub fn press(&self, symbols: &str) -> Result<()> {
         let key = |symbol| {
             let not_a_key = || Error::Invalid(format!("{symbol:?} is not one of 0-9 * # A-D"));
-            Key::from_symbol(symbol).ok_or_else(not_a_key)
+            Digit::from_symbol(symbol).ok_or_else(not_a_key)
         };
         for key in symbols.chars().map(key).collect::<Result<Vec<_>>>()? {
             self.hold_key(key, PRESS);
@@ -156,10 +156,10 @@ impl Phone {
     }
 
     /// Queues one press behind at most 63 others, and returns at once.
-    pub fn hold_key(&self, key: Key, duration: Duration) {
+    pub fn hold_key(&self, key: Digit, duration: Duration) {
         let (audio, volume) = (&mut self.line().audio, KEY_VOLUME);
-        audio.send_key(KeySignal::Down { key, volume });
-        audio.send_key(KeySignal::Up { key, duration });
+        audio.send_dtmf(DtmfSignal::Down { key, volume });
+        audio.send_dtmf(DtmfSignal::Up { key, duration });
     }
 
     /// Sends `pictures` at their times, over and over, and returns at once. The first must be a

@@ -113,7 +113,7 @@ impl Island {
                 return;
             };
             work(audio, target, &mut scratch.inbox);
-            if audio.keys().is_empty() && leg.relayed_keys.is_empty() {
+            if audio.keys().is_empty() && leg.relayed_digits.is_empty() {
                 return;
             }
             let (stream, keys) = (
@@ -124,10 +124,14 @@ impl Island {
                 .keys()
                 .iter()
                 .for_each(|&key| (source.events)(key.into()));
-            stream.carry_keys(audio.keys(), &std::mem::take(&mut leg.relayed_keys), false);
+            stream.carry_dtmf(
+                audio.keys(),
+                &std::mem::take(&mut leg.relayed_digits),
+                false,
+            );
             keys.clear();
-            stream.deliver_keys(false, keys);
-            keys.iter().for_each(|&signal| target.send_key(signal));
+            stream.deliver_dtmf(false, keys);
+            keys.iter().for_each(|&signal| target.send_dtmf(signal));
         });
     }
 

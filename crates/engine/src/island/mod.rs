@@ -178,7 +178,7 @@ impl Island {
                 let was_dialling = member.is_dialling();
                 edit(member, now);
                 if was_dialling && !member.is_dialling() {
-                    member.release_keys();
+                    member.release_digits();
                 }
             });
         }
@@ -218,9 +218,9 @@ impl Island {
 
     fn cut(&mut self, is_cut: impl Fn(&StreamState) -> bool) {
         let cut: Vec<_> = self.streams.extract_if(.., |each| is_cut(each)).collect();
-        for stream in cut.iter().filter(|stream| stream.holds_key()) {
+        for stream in cut.iter().filter(|stream| stream.holds_digit()) {
             if let Some(index) = self.index_of(stream.to) {
-                self.members[index].release_keys();
+                self.members[index].release_digits();
             }
         }
     }

@@ -2,19 +2,19 @@
 
 use std::time::Duration;
 
-use formats::Key;
-use rtp::KeySignal;
+use formats::Digit;
+use rtp::DtmfSignal;
 use sound::Frame;
 
 use crate::patch::{Node, Tick};
 
 pub struct Dialer {
-    keys: std::vec::IntoIter<Key>,
+    keys: std::vec::IntoIter<Digit>,
     /// In dB below 0 dBm0.
     volume: u8,
     length: Duration,
     gap: Duration,
-    down: Option<Key>,
+    down: Option<Digit>,
     /// Since the key went down, or came up.
     elapsed: Duration,
     is_stopped: bool,
@@ -23,7 +23,7 @@ pub struct Dialer {
 
 impl Dialer {
     pub fn new(
-        keys: Vec<Key>,
+        keys: Vec<Digit>,
         volume: u8,
         (length, gap): (Duration, Duration),
         done: impl FnOnce() + Send + 'static,
@@ -51,7 +51,7 @@ impl Node for Dialer {
         if let Some(key) = self.down {
             if self.is_stopped || self.elapsed >= self.length {
                 let duration = self.elapsed.min(self.length);
-                tick.tools.keys.push(KeySignal::Up { key, duration });
+                tick.tools.keys.push(DtmfSignal::Up { key, duration });
                 (self.down, self.elapsed) = (None, Duration::ZERO);
             }
         } else if self.is_stopped || self.elapsed >= self.gap {
@@ -60,13 +60,13 @@ impl Node for Dialer {
                 return self.done.take().map_or((), |done| done());
             };
             let volume = self.volume;
-            tick.tools.keys.push(KeySignal::Down { key, volume });
+            tick.tools.keys.push(DtmfSignal::Down { key, volume });
             self.elapsed = Duration::ZERO;
         }
         self.elapsed += tick.period;
     }
 
-    fn holds_key(&self) -> bool {
+    fn holds_digit(&self) -> bool {
         self.down.is_some()
     }
 }

@@ -9,7 +9,7 @@ mod voice_watch;
 
 pub use dialer::Dialer;
 pub use player::{PlayEnd, PlayEvent, Player};
-pub use recorder::{RecordEvent, RecordLimits, Recorder, Sink, Take};
+pub use recorder::{RecordEvent, RecordLimits, Recorder, RecordingStats, Sink};
 pub use segment::{Pictures, Segment, Sound};
 pub use tones::{Cadence, TonePart, ToneSource};
 pub use voice_watch::{Condition, VoiceWatch};

@@ -31,11 +31,11 @@ pub trait Sink: Send + 'static {
     fn write_picture(&mut self, picture: &Picture);
     fn flush(&mut self);
     /// The recorder is gone, and all that it took is written.
-    fn close(self, take: Take);
+    fn close(self, take: RecordingStats);
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Take {
+pub struct RecordingStats {
     pub length: Duration,
     /// Where its final silence begins.
     pub voice_end: Duration,
@@ -64,7 +64,7 @@ struct Batch {
     /// The pictures end to end, and for each its length, time and whether it is a key.
     picture_bytes: Vec<u8>,
     pictures: Vec<(usize, Duration, bool)>,
-    take: Take,
+    take: RecordingStats,
 }
 
 pub struct Recorder {
@@ -73,7 +73,7 @@ pub struct Recorder {
     limits: RecordLimits,
     is_paused: bool,
     has_ended: bool,
-    take: Take,
+    take: RecordingStats,
     /// The last picture's time by its camera and by the recording. None until a key frame.
     last_picture: Option<(Duration, Duration)>,
     detector: VoiceDetector,
@@ -104,7 +104,7 @@ impl Recorder {
             sink: Some(sink),
             unloader,
             picture: Picture::default(),
-            take: Take::default(),
+            take: RecordingStats::default(),
         };
         Self {
             rate,
@@ -112,7 +112,7 @@ impl Recorder {
             limits,
             is_paused: false,
             has_ended: false,
-            take: Take::default(),
+            take: RecordingStats::default(),
             last_picture: None,
             detector: VoiceDetector::new(),
             converter: Converter::default(),
@@ -234,7 +234,7 @@ struct Writing<S> {
     sink: Option<S>,
     unloader: Unloader<Batch>,
     picture: Picture,
-    take: Take,
+    take: RecordingStats,
 }
 
 impl<S: Sink> Job for Writing<S> {

@@ -74,7 +74,7 @@ fn a_join_through_frames_allocates_nothing() {
     let [there, _back] = join(a.end(), b.end());
     there.control().adjust(|settings| {
         settings.shaping.level = Level::Fixed { db: 3.0 };
-        settings.shaping.clamps_keys = true;
+        settings.shaping.clamps_dtmf = true;
     });
     assert_steady(&mut rig);
 }

@@ -251,7 +251,7 @@ fn dialogs_play_to_record_and_take_keys_from_a_conference() {
     rig.run(300);
     assert!(matches!(
         room.events.take()[..],
-        [Event::KeyDown(_), Event::KeyUp(..)]
+        [Event::DigitDown(_), Event::DigitUp(..)]
     ));
     assert_eq!(rig.phone(&calls[1]).keys(), "");
 }

@@ -130,8 +130,8 @@ fn a_key_from_signalling_crosses_a_join_and_makes_no_event() {
         let mut rig = Rig::new();
         let (a, b) = (rig.call(), rig.call_in(PCMU, ptime));
         let _join = join(a.end(), b.end());
-        a.leg.relay_key(key('3'), ms(100));
-        a.leg.relay_key(key('4'), ms(100));
+        a.leg.relay_digit(key('3'), ms(100));
+        a.leg.relay_digit(key('4'), ms(100));
         rig.run(600);
         assert_eq!(
             (rig.phone(&b).keys().as_str(), a.events.take().len()),
@@ -172,7 +172,7 @@ fn a_clamp_stops_keys_of_both_kinds_and_lets_the_voice_pass() {
     let [there, _back] = join(a.end(), b.end());
     there
         .control()
-        .adjust(|settings| settings.shaping.clamps_keys = true);
+        .adjust(|settings| settings.shaping.clamps_dtmf = true);
     rig.phone(&a).press('1', 100);
     rig.phone(&a).sound_key('5');
     rig.run(600);

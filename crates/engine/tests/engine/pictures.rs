@@ -293,12 +293,15 @@ fn a_play_to_a_conference_is_seen_by_those_who_can_and_is_recorded_between_the_s
     studio.let_speak(2, 1500);
     assert_eq!(studio.views(), [2, 1, 3]);
 
-    let tape = recording.finish(&mut studio.rig, recorder);
+    let recording = recording.finish(&mut studio.rig, recorder);
     let label = |picture: &video::Picture| picture.data[picture.data.len() - 2];
-    let turns = tape.pictures.chunk_by(|a, b| label(a) == label(b));
+    let turns = recording.pictures.chunk_by(|a, b| label(a) == label(b));
     let firsts: Vec<_> = turns.map(|turn| (label(&turn[0]), turn[0].key)).collect();
     assert_eq!(firsts, [(1, true), (FILM, true), (2, true)]);
-    assert!(tape.pictures.is_sorted_by(|a, b| a.time < b.time));
-    let last = tape.pictures.last().unwrap();
-    assert!(last.time.abs_diff(tape.take.length) <= ms(80), "{last:?}");
+    assert!(recording.pictures.is_sorted_by(|a, b| a.time < b.time));
+    let last = recording.pictures.last().unwrap();
+    assert!(
+        last.time.abs_diff(recording.take.length) <= ms(80),
+        "{last:?}"
+    );
 }

@@ -18,7 +18,7 @@ fn a_key_crosses_at_once_whenever_it_comes() {
         rig.run(160);
         assert_eq!(rig.phone(&b).keys(), "1", "after {rest} ms");
         rig.run(rest);
-        a.leg.relay_key(key('2'), ms(60));
+        a.leg.relay_digit(key('2'), ms(60));
         rig.run(160);
         assert_eq!(rig.phone(&b).keys(), "12", "after {rest} ms");
         rig.phone(&b).assert_one_stream();

@@ -24,9 +24,12 @@ fn a_recording_stops_at_its_length_to_the_sample() {
     );
     rig.run(1500);
     assert_eq!(recording.events.take(), [RecordEvent::Full]);
-    let tape = recording.finish(&mut rig, recorder);
-    assert_eq!((tape.samples.len(), tape.take.length), (1234 * 8, ms(1234)));
-    assert_near(level(&tape.samples[800..], NARROW, 500.0), VOICE);
+    let recording = recording.finish(&mut rig, recorder);
+    assert_eq!(
+        (recording.samples.len(), recording.take.length),
+        (1234 * 8, ms(1234))
+    );
+    assert_near(level(&recording.samples[800..], NARROW, 500.0), VOICE);
 }
 
 #[test]
@@ -124,9 +127,12 @@ fn a_stalled_disk_delays_no_packet_and_after_a_minute_ends_the_recording() {
             .all(|pair| pair[1].at - pair[0].at == ms(20))
     );
     drop(stall);
-    let tape = recording.finish(&mut rig, recorder);
-    assert!(tape.take.length >= ms(60_000));
-    assert_eq!(tape.samples.len(), NARROW.samples_in(tape.take.length));
+    let recording = recording.finish(&mut rig, recorder);
+    assert!(recording.take.length >= ms(60_000));
+    assert_eq!(
+        recording.samples.len(),
+        NARROW.samples_in(recording.take.length)
+    );
 }
 
 #[test]

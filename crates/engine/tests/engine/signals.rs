@@ -167,7 +167,7 @@ fn a_leg_tells_of_keys_of_a_silent_peer_and_of_its_end() {
     rig.run(300);
     let events = call.events.take();
     assert!(
-        matches!(events[..], [Event::KeyDown(down), Event::KeyUp(_, held)] if down == key('4') && held == ms(100))
+        matches!(events[..], [Event::DigitDown(down), Event::DigitUp(_, held)] if down == key('4') && held == ms(100))
     );
     rig.phone(&call).is_sending = false;
     rig.run(TIMEOUT.as_millis() as u64 + 500);

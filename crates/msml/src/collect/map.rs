@@ -5,7 +5,7 @@
 
 use std::str::Chars;
 
-use formats::Key;
+use formats::Digit;
 
 use super::MOST_KEYS;
 use super::pattern::Verdict;
@@ -220,5 +220,5 @@ fn bits(symbol: char, syntax: Syntax) -> Option<u32> {
         ('F', Syntax::Megaco) => '#',
         _ => symbol,
     };
-    Key::from_symbol(symbol).map(|key| 1 << key.code())
+    Digit::from_symbol(symbol).map(|key| 1 << key.code())
 }

@@ -6,7 +6,7 @@ mod pattern;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use formats::Key;
+use formats::Digit;
 
 use crate::{Actions, Collect, Digits, End, Press, Reaction};
 use pattern::{Attempt, Verdict};
@@ -96,7 +96,7 @@ impl Collection {
     }
 
     /// `long` says that the key was held for the spec's `long_key`.
-    pub fn press(&mut self, key: Key, long: bool, now: Instant) -> Progress {
+    pub fn press(&mut self, key: Digit, long: bool, now: Instant) -> Progress {
         let mut progress = Progress::default();
         if self.ended {
             return progress;

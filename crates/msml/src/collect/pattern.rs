@@ -5,7 +5,7 @@ use std::fmt;
 use super::MOST_KEYS;
 use super::map::{DigitMap, Syntax};
 use crate::Press;
-use formats::Key;
+use formats::Digit;
 
 /// The `format` of a `<pattern>`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -158,7 +158,7 @@ impl Length {
 /// One key, such as `#`, or a long one, such as `#L`.
 fn press(text: &str) -> Option<Press> {
     let mut symbols = text.chars();
-    let key = Key::from_symbol(symbols.next()?)?;
+    let key = Digit::from_symbol(symbols.next()?)?;
     match symbols.as_str() {
         "" => Some(Press { key, long: false }),
         "L" | "l" => Some(Press { key, long: true }),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 use super::dialog::Scope;
 use super::element::Element;
@@ -127,7 +127,7 @@ pub(super) fn record(element: &Element, scope: &mut Scope<'_>) -> Result<Record,
     let states = [("create", false), ("suspend", true)];
     let key = |text: &str| match text {
         "" => Some(None),
-        _ => Key::from_symbol(text.parse().ok()?).map(Some),
+        _ => Digit::from_symbol(text.parse().ok()?).map(Some),
     };
     Ok(Record {
         id: element.text("id"),

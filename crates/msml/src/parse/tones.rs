@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 use super::dialog::Scope;
 use super::element::Element;
@@ -12,7 +12,7 @@ const KEY_TIME: Duration = Duration::from_millis(100);
 
 pub(super) fn dtmfgen(element: &Element, scope: &mut Scope<'_>) -> Result<DtmfGen, Error> {
     let keys = |text: &str| {
-        let keys: Option<Vec<_>> = text.chars().map(Key::from_symbol).collect();
+        let keys: Option<Vec<_>> = text.chars().map(Digit::from_symbol).collect();
         keys.filter(|keys| !keys.is_empty())
     };
     let length = |text: &str| parse_milliseconds(text).filter(|time| time.as_millis() > 0);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use formats::{FormatHint, Key};
+use formats::{Digit, FormatHint};
 
 use crate::{Actions, AgcLevels, DigitPattern, Phrase, Primitive};
 
@@ -136,7 +136,7 @@ pub struct Record {
     pub max_time: Option<Duration>,
     pub pre_speech: Option<Duration>,
     pub post_speech: Option<Duration>,
-    pub term_key: Option<Key>,
+    pub term_key: Option<Digit>,
     pub beep: bool,
     /// Plays and tone generators, in document order.
     pub prompts: Vec<Primitive>,
@@ -191,7 +191,7 @@ pub struct Reaction {
 pub struct DtmfGen {
     pub id: Option<Arc<str>>,
     /// Never empty.
-    pub keys: Vec<Key>,
+    pub keys: Vec<Digit>,
     pub level_dbm0: i8,
     /// Never zero.
     pub duration: Duration,

@@ -5,7 +5,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 use crate::Kind;
 
@@ -33,7 +33,7 @@ pub enum End {
 /// One key as a collect took it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Press {
-    pub key: Key,
+    pub key: Digit,
     /// Held for `ldd` or more.
     pub long: bool,
 }

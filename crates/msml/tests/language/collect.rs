@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use formats::Key;
+use formats::Digit;
 use msml::{Action, Collection, End, Progress, Run};
 
 use crate::spec;
@@ -39,7 +39,7 @@ pub(crate) fn story(attributes: &str, content: &str, input: &str) -> String {
             ('-', _) => progress = collection.terminate("terminate".into()),
             ('_', _) => long = true,
             _ => {
-                let key = Key::from_symbol(symbol).unwrap();
+                let key = Digit::from_symbol(symbol).unwrap();
                 progress = collection.press(key, std::mem::take(&mut long), now);
             }
         }

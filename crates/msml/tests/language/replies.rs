@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 use msml::{
     AuditResult, Code, ConferenceId, ConferenceReport, ConnectionId, ConnectionReport, DeleteWhen,
     Dialect, DialogId, DialogReport, Digits, End, Ending, Error, Event, Kind, Namelist,
@@ -151,7 +151,7 @@ fn missing_media_has_the_status_of_the_dialect() {
 fn variables_are_kept_by_kind_and_by_identifier() {
     let mut variables = Variables::default();
     let press = |symbol, long| Press {
-        key: Key::from_symbol(symbol).unwrap(),
+        key: Digit::from_symbol(symbol).unwrap(),
         long,
     };
     let collected = |keys, end| Shadow::Collect(Digits { keys, end });

@@ -4,13 +4,13 @@ use std::time::{Duration, Instant};
 
 use formats::{AudioCodec, AudioSession, ClockRate, PayloadType};
 use smallvec::SmallVec;
-use sound::{Decoder, Frame, KeyChange, KeyDetector};
+use sound::{Decoder, DtmfChange, DtmfDetector, Frame};
 
 use super::jitter::Fate;
 use super::playout::Playout;
 use super::{Sound, ticks_of};
+use crate::DtmfSignal;
 use crate::Footprint;
-use crate::KeySignal;
 use crate::keys::EventReader;
 use crate::packet::Packet;
 use crate::transport::Accepted;
@@ -36,9 +36,9 @@ pub(super) struct Incoming {
     events: EventReader,
     /// Only where the call has no telephone-event.
     tones: Option<Box<ToneListener>>,
-    signals: Vec<KeySignal>,
+    signals: Vec<DtmfSignal>,
     /// The end of a key that an offer cut off, until the next step.
-    cut_off: Vec<KeySignal>,
+    cut_off: Vec<DtmfSignal>,
     /// The codec and ticks of the last packet, and how many more like it make them the rule.
     shape: Option<(AudioCodec, i64)>,
     unsettled: u8,
@@ -48,7 +48,7 @@ pub(super) struct Incoming {
 
 #[derive(Default)]
 struct ToneListener {
-    detector: KeyDetector,
+    detector: DtmfDetector,
     /// The last packet that was forwarded.
     frame: Frame,
     /// For forwarded packets, which pass no playout.
@@ -211,7 +211,7 @@ impl Incoming {
         self.signals.append(&mut self.cut_off);
     }
 
-    pub(super) fn keys(&self) -> &[KeySignal] {
+    pub(super) fn keys(&self) -> &[DtmfSignal] {
         &self.signals
     }
 
@@ -238,7 +238,7 @@ impl ToneListener {
     }
 
     /// Ends the key that is sounding, if any.
-    fn fall_silent(&mut self, signals: &mut Vec<KeySignal>) {
+    fn fall_silent(&mut self, signals: &mut Vec<DtmfSignal>) {
         let rate = formats::SampleRate::NARROW;
         self.frame
             .write_linear(rate)
@@ -247,14 +247,14 @@ impl ToneListener {
     }
 }
 
-fn listen(detector: &mut KeyDetector, frame: &mut Frame, signals: &mut Vec<KeySignal>) {
+fn listen(detector: &mut DtmfDetector, frame: &mut Frame, signals: &mut Vec<DtmfSignal>) {
     detector.listen(frame, |change| {
         signals.push(match change {
-            KeyChange::Down(key) => KeySignal::Down {
+            DtmfChange::Down(key) => DtmfSignal::Down {
                 key,
                 volume: TONE_VOLUME,
             },
-            KeyChange::Up(key, duration) => KeySignal::Up { key, duration },
+            DtmfChange::Up(key, duration) => DtmfSignal::Up { key, duration },
         });
     });
 }

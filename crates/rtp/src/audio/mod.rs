@@ -17,7 +17,7 @@ use sound::Frame;
 use crate::Footprint;
 use crate::packet::Packet;
 use crate::transport::{Medium, Transport};
-use crate::{Inbox, KeySignal, Notice, Policy, Sockets, Statistics};
+use crate::{DtmfSignal, Inbox, Notice, Policy, Sockets, Statistics};
 use incoming::Incoming;
 use outgoing::{Outgoing, passes_as};
 
@@ -118,7 +118,7 @@ impl AudioChannel {
     /// Each of `receive`, `forward` and `idle` clears these and finds new ones, and `pull` adds
     /// to them. So read them after each `pull`, each `forward`, and each `idle`, which is where
     /// a key whose end was lost comes up.
-    pub fn keys(&self) -> &[KeySignal] {
+    pub fn keys(&self) -> &[DtmfSignal] {
         self.incoming.keys()
     }
 
@@ -131,16 +131,16 @@ impl AudioChannel {
 
     /// Queues a key for `push` or `idle` to send in the place of sound. At most 64 presses wait,
     /// and none outlasts a hold.
-    pub fn send_key(&mut self, signal: KeySignal) {
+    pub fn send_dtmf(&mut self, signal: DtmfSignal) {
         if let Some(outgoing) = &mut self.outgoing {
             outgoing.signal(signal);
         }
     }
 
     /// Ends a key whose `Up` will never come.
-    pub fn release_keys(&mut self) {
+    pub fn release_digits(&mut self) {
         if let Some(outgoing) = &mut self.outgoing {
-            outgoing.release_keys();
+            outgoing.release_digits();
         }
     }
 

@@ -12,7 +12,7 @@ use crate::Footprint;
 use crate::keys::EventWriter;
 use crate::packet::ticks_between;
 use crate::transport::{Header, Origin, Transport};
-use crate::{KeySignal, KeyTones};
+use crate::{DtmfSignal, DtmfTones};
 
 /// Further behind the clock than this, the timestamp leaps. Less may be a step that merely ran late.
 const MOST_BEHIND: Duration = Duration::from_millis(30);
@@ -35,7 +35,7 @@ pub(super) struct Outgoing {
 enum Keys {
     Events(EventWriter),
     /// With a frame of their own, because the caller's may go to others too.
-    Tones(KeyTones, Box<Frame>),
+    Tones(DtmfTones, Box<Frame>),
 }
 
 /// Where our stream has got to.
@@ -98,7 +98,7 @@ impl Outgoing {
             stock: Stock::new(codec),
             keys: match &session.events {
                 Some(format) => Keys::Events(EventWriter::new(format)),
-                None => Keys::Tones(KeyTones::default(), Box::default()),
+                None => Keys::Tones(DtmfTones::default(), Box::default()),
             },
             relay: None,
         }
@@ -117,7 +117,7 @@ impl Outgoing {
         }
     }
 
-    pub(super) fn signal(&mut self, signal: KeySignal) {
+    pub(super) fn signal(&mut self, signal: DtmfSignal) {
         match &mut self.keys {
             Keys::Events(writer) => writer.signal(signal),
             Keys::Tones(tones, _) => tones.signal(signal),
@@ -128,7 +128,7 @@ impl Outgoing {
         !self.keys.is_idle()
     }
 
-    pub(super) fn release_keys(&mut self) {
+    pub(super) fn release_digits(&mut self) {
         match &mut self.keys {
             Keys::Events(writer) => writer.release(),
             Keys::Tones(tones, _) => tones.release(),
@@ -139,7 +139,7 @@ impl Outgoing {
     pub(super) fn cut_keys(&mut self, now: Instant, transport: &mut Transport) {
         match &mut self.keys {
             Keys::Events(writer) => writer.cut(now, transport),
-            Keys::Tones(tones, _) => *tones = KeyTones::default(),
+            Keys::Tones(tones, _) => *tones = DtmfTones::default(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! The payload of a telephone-event packet (RFC 4733 §2.3).
 
-use formats::Key;
+use formats::Digit;
 
 /// RFC 4733 §2.5.1.4
 pub(super) const END_PACKETS: u8 = 3;
@@ -10,7 +10,7 @@ const QUIETEST: u8 = 0x3F;
 
 #[derive(Clone, Copy)]
 pub(super) struct Event {
-    pub(super) key: Key,
+    pub(super) key: Digit,
     pub(super) end: bool,
     pub(super) volume: u8,
     /// In ticks since the packet's timestamp.
@@ -21,7 +21,7 @@ impl Event {
     /// `None` for an event that is not a key, such as a hook flash.
     pub(super) fn parse([code, flags, high, low]: [u8; 4]) -> Option<Self> {
         Some(Self {
-            key: Key::from_code(code)?,
+            key: Digit::from_code(code)?,
             end: flags & END != 0,
             volume: flags & QUIETEST,
             duration: u16::from_be_bytes([high, low]),

@@ -8,22 +8,22 @@ mod writer;
 
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
 pub(crate) use reader::EventReader;
-pub use tones::KeyTones;
+pub use tones::DtmfTones;
 pub(crate) use writer::EventWriter;
 
 /// A channel follows each `Down` by its `Up` before the next `Down`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum KeySignal {
+pub enum DtmfSignal {
     /// `volume` is in decibels below 0 dBm0, from 0 to 63.
     Down {
-        key: Key,
+        key: Digit,
         volume: u8,
     },
     Up {
-        key: Key,
+        key: Digit,
         duration: Duration,
     },
 }

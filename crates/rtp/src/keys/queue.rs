@@ -3,9 +3,9 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use formats::Key;
+use formats::Digit;
 
-use super::KeySignal;
+use super::DtmfSignal;
 
 /// Further presses are dropped.
 const MOST_WAITING: usize = 64;
@@ -13,7 +13,7 @@ const MOST_WAITING: usize = 64;
 const PAUSE: Duration = Duration::from_millis(40);
 
 #[derive(Default)]
-pub(super) struct KeyQueue {
+pub(super) struct DtmfQueue {
     presses: VecDeque<Press>,
     /// For how long the first press has been sent.
     held: Duration,
@@ -22,7 +22,7 @@ pub(super) struct KeyQueue {
 
 #[derive(Clone, Copy)]
 pub(super) struct Press {
-    pub(super) key: Key,
+    pub(super) key: Digit,
     pub(super) volume: u8,
     /// `None` until the key is up.
     duration: Option<Duration>,
@@ -36,10 +36,10 @@ pub(super) enum Moment {
     Released(Press, Duration),
 }
 
-impl KeyQueue {
-    pub(super) fn signal(&mut self, signal: KeySignal) {
+impl DtmfQueue {
+    pub(super) fn signal(&mut self, signal: DtmfSignal) {
         match signal {
-            KeySignal::Down { key, volume } => {
+            DtmfSignal::Down { key, volume } => {
                 self.release();
                 if self.presses.len() < MOST_WAITING {
                     let duration = None;
@@ -50,7 +50,7 @@ impl KeyQueue {
                     });
                 }
             }
-            KeySignal::Up { key, duration } => {
+            DtmfSignal::Up { key, duration } => {
                 if let Some(press) = self.presses.back_mut().filter(|press| press.key == key) {
                     press.duration.get_or_insert(duration);
                 }

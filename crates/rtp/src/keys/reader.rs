@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use formats::ClockRate;
 
-use super::KeySignal;
+use super::DtmfSignal;
 use super::event::{END_PACKETS, Event};
 use crate::packet::{Packet, Place};
 
@@ -63,7 +63,7 @@ impl EventReader {
         packet: Packet<'_>,
         clock: ClockRate,
         arrival: Instant,
-        signals: &mut Vec<KeySignal>,
+        signals: &mut Vec<DtmfSignal>,
     ) {
         let (mut place, marker) = (packet.place, packet.marker);
         // Events that follow each other without a pause may share a packet (RFC 4733 §2.5.1.5).
@@ -95,7 +95,7 @@ impl EventReader {
         }
     }
 
-    pub(crate) fn expire(&mut self, now: Instant, signals: &mut Vec<KeySignal>) {
+    pub(crate) fn expire(&mut self, now: Instant, signals: &mut Vec<DtmfSignal>) {
         if self.down && now >= self.presses[0].heard + RELEASE_AFTER {
             self.release(signals);
         }
@@ -105,20 +105,20 @@ impl EventReader {
         self.down
     }
 
-    pub(crate) fn release(&mut self, signals: &mut Vec<KeySignal>) {
+    pub(crate) fn release(&mut self, signals: &mut Vec<DtmfSignal>) {
         if std::mem::take(&mut self.down) {
             let press = &self.presses[0];
             let ticks = press
                 .earlier_ticks
                 .saturating_add(press.latest.event.duration.into());
-            signals.push(KeySignal::Up {
+            signals.push(DtmfSignal::Up {
                 key: press.first.event.key,
                 duration: press.clock.duration_of(ticks),
             });
         }
     }
 
-    fn take(&mut self, report: Report, clock: ClockRate, signals: &mut Vec<KeySignal>) {
+    fn take(&mut self, report: Report, clock: ClockRate, signals: &mut Vec<DtmfSignal>) {
         let mut presses = self.presses.iter().enumerate();
         let by_name = presses.position(|(age, press)| press.owns(&report, age == 0));
         let newest = self.presses.front();
@@ -132,7 +132,7 @@ impl EventReader {
         }
     }
 
-    fn begin(&mut self, report: Report, clock: ClockRate, signals: &mut Vec<KeySignal>) {
+    fn begin(&mut self, report: Report, clock: ClockRate, signals: &mut Vec<DtmfSignal>) {
         self.release(signals);
         let Event {
             key,
@@ -154,7 +154,7 @@ impl EventReader {
             may_be_replayed: false,
         });
         self.down = true;
-        signals.push(KeySignal::Down { key, volume });
+        signals.push(DtmfSignal::Down { key, volume });
     }
 }
 

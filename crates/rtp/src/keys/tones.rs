@@ -5,8 +5,8 @@ use std::time::Duration;
 use formats::SampleRate;
 use sound::{Frame, Tone};
 
-use super::KeySignal;
-use super::queue::{KeyQueue, Moment};
+use super::DtmfSignal;
+use super::queue::{DtmfQueue, Moment};
 
 /// What every detector must take for a key (ITU-T Q.24).
 const SHORTEST_TONE: Duration = Duration::from_millis(40);
@@ -15,14 +15,14 @@ const LOUDEST: u8 = 3;
 
 /// Turns key signals into tones, one after another, with a pause between them.
 #[derive(Default)]
-pub struct KeyTones {
-    queue: KeyQueue,
+pub struct DtmfTones {
+    queue: DtmfQueue,
     tone: Option<Box<Tone>>,
 }
 
-impl KeyTones {
+impl DtmfTones {
     /// At most 64 presses wait; further ones are dropped.
-    pub fn signal(&mut self, signal: KeySignal) {
+    pub fn signal(&mut self, signal: DtmfSignal) {
         self.queue.signal(signal);
     }
 

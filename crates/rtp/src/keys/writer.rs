@@ -4,9 +4,9 @@ use std::time::{Duration, Instant};
 
 use formats::{ClockRate, EventFormat, PayloadType};
 
-use super::KeySignal;
+use super::DtmfSignal;
 use super::event::{END_PACKETS, Event};
-use super::queue::{KeyQueue, Moment, Press};
+use super::queue::{DtmfQueue, Moment, Press};
 use crate::transport::{Header, Transport};
 
 const UPDATE_INTERVAL: Duration = Duration::from_millis(20);
@@ -16,7 +16,7 @@ const FIRST_DURATION: Duration = Duration::from_millis(10);
 pub(crate) struct EventWriter {
     payload_type: PayloadType,
     clock: ClockRate,
-    queue: KeyQueue,
+    queue: DtmfQueue,
     /// Of the press that is being sent: its timestamp, the duration in its last packet, and
     /// the ticks of its earlier segments.
     timestamp: u32,
@@ -29,7 +29,7 @@ impl EventWriter {
         Self {
             payload_type: format.payload_type,
             clock: format.clock,
-            queue: KeyQueue::default(),
+            queue: DtmfQueue::default(),
             timestamp: 0,
             reported: Duration::ZERO,
             earlier_ticks: 0,
@@ -40,7 +40,7 @@ impl EventWriter {
         (self.payload_type, self.clock) == (format.payload_type, format.clock)
     }
 
-    pub(crate) fn signal(&mut self, signal: KeySignal) {
+    pub(crate) fn signal(&mut self, signal: DtmfSignal) {
         self.queue.signal(signal);
     }
 

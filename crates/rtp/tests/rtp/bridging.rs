@@ -15,7 +15,7 @@ fn bridge(a: &mut Call, b: &mut Call, millis: u64) {
             keys.extend(a.channel.keys());
             b.channel.idle(a.now, ms(20), &mut b.inbox);
         }
-        keys.iter().for_each(|&signal| b.channel.send_key(signal));
+        keys.iter().for_each(|&signal| b.channel.send_dtmf(signal));
         a.keys.extend(keys);
         a.now += ms(1);
     }
@@ -165,8 +165,8 @@ fn a_key_is_sent_though_the_forwarded_stream_runs_ahead_of_our_clock() {
     }
     a.phone.say(&tone(400, 1000));
     bridge(&mut a, &mut b, 200);
-    b.channel.send_key(down('1'));
-    b.channel.send_key(up('1', 100));
+    b.channel.send_dtmf(down('1'));
+    b.channel.send_dtmf(up('1', 100));
     bridge(&mut a, &mut b, 200);
     assert!(b.phone.payloads(EVENTS).ends_with(&event('1', 800, true)));
     assert_continuous(&b.phone.packets, ms(100));

@@ -1,7 +1,7 @@
 //! Our keys satisfy a strict reader.
 
 use formats::{AudioCodec, AudioSession, Law};
-use rtp::KeyTones;
+use rtp::DtmfTones;
 use sound::Frame;
 
 use crate::rig::*;
@@ -34,9 +34,9 @@ fn a_key_has_one_timestamp_a_growing_duration_and_three_ends_in_the_place_of_sou
         let mut call = Call::new(session());
         call.period = ms(period);
         call.run(100);
-        call.channel.send_key(down('9'));
+        call.channel.send_dtmf(down('9'));
         call.run(90);
-        call.channel.send_key(up('9', 90));
+        call.channel.send_dtmf(up('9', 90));
         call.run(200);
         let start = call.phone.packets[4].timestamp + 160;
         let durations = [80, 160, 320, 480, 640, 720, 720, 720];
@@ -60,8 +60,8 @@ fn a_key_has_one_timestamp_a_growing_duration_and_three_ends_in_the_place_of_sou
 fn keys_that_come_at_once_are_sent_in_turn_and_at_their_length() {
     let mut call = Call::new(session());
     for symbol in "11#".chars() {
-        call.channel.send_key(down(symbol));
-        call.channel.send_key(up(symbol, 80));
+        call.channel.send_dtmf(down(symbol));
+        call.channel.send_dtmf(up(symbol, 80));
     }
     call.run(600);
     assert_eq!(final_durations(&call), [640; 9]);
@@ -73,14 +73,14 @@ fn keys_that_come_at_once_are_sent_in_turn_and_at_their_length() {
 #[test]
 fn a_key_that_is_cut_short_is_closed() {
     let cuts: [fn(&mut Call); 4] = [
-        |call| call.channel.release_keys(),
+        |call| call.channel.release_digits(),
         |call| call.channel.close(call.now),
         |call| call.offer(session_in(PCMA, 8)),
         |call| call.channel.configure(None, call.now),
     ];
     for cut in cuts {
         let mut call = Call::new(session());
-        call.channel.send_key(down('3'));
+        call.channel.send_dtmf(down('3'));
         call.run(60);
         cut(&mut call);
         call.run(100);
@@ -91,9 +91,9 @@ fn a_key_that_is_cut_short_is_closed() {
 #[test]
 fn a_key_of_ten_seconds_goes_in_two_segments() {
     let mut call = Call::new(session());
-    call.channel.send_key(down('3'));
+    call.channel.send_dtmf(down('3'));
     call.run(10_000);
-    call.channel.send_key(up('3', 10_000));
+    call.channel.send_dtmf(up('3', 10_000));
     call.run(100);
     let events = events(&call);
     assert!(events.contains(&(events[0].0, 65535, false)));
@@ -103,8 +103,8 @@ fn a_key_of_ten_seconds_goes_in_two_segments() {
 #[test]
 fn events_beside_opus_are_timed_by_their_own_clock() {
     let mut call = Call::new(session_in(AudioCodec::Opus, 111));
-    call.channel.send_key(down('3'));
-    call.channel.send_key(up('3', 100));
+    call.channel.send_dtmf(down('3'));
+    call.channel.send_dtmf(up('3', 100));
     call.run(200);
     assert_eq!(final_durations(&call), [800; 3]);
     let sound = call
@@ -123,8 +123,8 @@ fn a_call_without_events_gets_tones_in_the_place_of_its_sound() {
         ..without_events()
     });
     for symbol in "55D".chars() {
-        sender.channel.send_key(down(symbol));
-        sender.channel.send_key(up(symbol, 10));
+        sender.channel.send_dtmf(down(symbol));
+        sender.channel.send_dtmf(up(symbol, 10));
     }
     sender.play(8000, &tone(400, 600));
     let sent = decoded(Law::Mu, &sender.phone.payloads(0));
@@ -137,7 +137,7 @@ fn a_call_without_events_gets_tones_in_the_place_of_its_sound() {
 
 #[test]
 fn a_flood_of_keys_is_bounded() {
-    let (mut tones, mut frame) = (KeyTones::default(), Frame::default());
+    let (mut tones, mut frame) = (DtmfTones::default(), Frame::default());
     for _ in 0..1000 {
         tones.signal(down('1'));
         tones.signal(up('1', 40));

@@ -8,7 +8,7 @@ use crate::rig::*;
 fn nothing_is_sent_before_the_channel_is_opened_or_after_it_is_closed() {
     let mut call = Call::unopened(session(), policy(Latch::SameHost), 1);
     call.phone.say(&tone(400, 1000));
-    call.channel.send_key(down('1'));
+    call.channel.send_dtmf(down('1'));
     call.run(8000);
     call.channel.close(call.now);
     call.run(100);

@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use allocation_counter::AllocationInfo;
 use formats::{AudioCodec, SampleRate};
-use sound::{Agc, Clamp, Concealer, Converter, Decoder, Encoder, Frame, KeyDetector, Tone};
+use sound::{Agc, Clamp, Concealer, Converter, Decoder, DtmfDetector, Encoder, Frame, Tone};
 
 use crate::codecs::all_codecs;
 use crate::support::*;
@@ -45,7 +45,7 @@ fn no_running_codec_allocates_but_for_a_little_in_opus() {
 fn no_filter_or_detector_allocates_once_it_is_running() {
     let (mut frame, mut concealer) = (Frame::default(), Concealer::new(NARROW));
     let (mut clamp, mut agc) = (Clamp::new(true, true), Agc::new(-20.0, 10.0));
-    let (mut detector, mut tone) = (KeyDetector::new(), Tone::new(&[(440.0, -10.0)]));
+    let (mut detector, mut tone) = (DtmfDetector::new(), Tone::new(&[(440.0, -10.0)]));
     let mut converters =
         [WIDE, SampleRate(48_000), WIDE, NARROW].map(|rate| (Converter::default(), rate));
     let allocated = steady_allocations(160, |samples| {

@@ -1,5 +1,5 @@
-use formats::{Key, SampleRate};
-use sound::{Clamp, Frame, KeyChange, KeyDetector, Tone};
+use formats::{Digit, SampleRate};
+use sound::{Clamp, DtmfChange, DtmfDetector, Frame, Tone};
 
 use crate::support::*;
 
@@ -57,8 +57,8 @@ impl Dialling {
     }
 }
 
-fn changes_in(samples: &[i16], rate: SampleRate) -> Vec<KeyChange> {
-    let (mut detector, mut changes) = (KeyDetector::new(), Vec::new());
+fn changes_in(samples: &[i16], rate: SampleRate) -> Vec<DtmfChange> {
+    let (mut detector, mut changes) = (DtmfDetector::new(), Vec::new());
     in_frames(samples, rate, |frame| {
         detector.listen(frame, |change| changes.push(change))
     });
@@ -67,8 +67,8 @@ fn changes_in(samples: &[i16], rate: SampleRate) -> Vec<KeyChange> {
 
 fn keys_in(samples: &[i16], rate: SampleRate) -> String {
     let symbol = |change| match change {
-        KeyChange::Down(key) => Some(key.symbol()),
-        KeyChange::Up(..) => None,
+        DtmfChange::Down(key) => Some(key.symbol()),
+        DtmfChange::Up(..) => None,
     };
     changes_in(samples, rate)
         .into_iter()
@@ -175,9 +175,9 @@ fn keys_are_heard_through_noise_15_db_below_them() {
 
 #[test]
 fn silent_frames_end_a_key_and_its_length_is_reported() {
-    let key = Key::from_symbol('9').unwrap();
+    let key = Digit::from_symbol('9').unwrap();
     let (mut tone, mut detector, mut changes) =
-        (Tone::key(key, -10.0), KeyDetector::new(), Vec::new());
+        (Tone::key(key, -10.0), DtmfDetector::new(), Vec::new());
     for index in 0..17 {
         let mut frame = Frame::default();
         if index < 15 {
@@ -185,7 +185,7 @@ fn silent_frames_end_a_key_and_its_length_is_reported() {
         }
         detector.listen(&mut frame, |change| changes.push(change));
     }
-    let [KeyChange::Down(down), KeyChange::Up(up, length)] = changes[..] else {
+    let [DtmfChange::Down(down), DtmfChange::Up(up, length)] = changes[..] else {
         panic!("{changes:?}");
     };
     assert_eq!((down, up), (key, key));

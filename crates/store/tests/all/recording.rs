@@ -6,7 +6,7 @@ use std::{fs, iter};
 
 use formats::{FormatHint, SampleRate, VideoCodec};
 use store::ErrorKind::{DiskFull, Forbidden, Unfetchable, Unsupported};
-use store::{Access, Footage, Location, Plan, Tape};
+use store::{Access, Footage, Location, Plan, Recording};
 use tokio::net::TcpListener;
 use video::Picture;
 
@@ -27,11 +27,11 @@ impl Site {
         }
     }
 
-    /// A tape that has been given one second of a constant `level`.
-    fn record(&self, plan: Plan, level: i16) -> Tape {
-        let mut tape = Tape::create(&self.library, plan).unwrap();
-        tape.write_sound(&[level; SECOND]).unwrap();
-        tape
+    /// A recording that has been given one second of a constant `level`.
+    fn record(&self, plan: Plan, level: i16) -> Recording {
+        let mut recording = Recording::create(&self.library, plan).unwrap();
+        recording.write_sound(&[level; SECOND]).unwrap();
+        recording
     }
 
     /// Each level in a file and its length, as ffmpeg decodes it.
@@ -66,20 +66,20 @@ fn no_destination() -> Plan {
 async fn film(site: &Site, mut plan: Plan, level: i16) {
     let media = Site::with(|settings| settings.root = SAMPLE_MEDIA.into());
     plan.video = Some(VideoCodec::H264);
-    let mut tape = site.record(plan, level);
+    let mut recording = site.record(plan, level);
     for picture in &media.pictures("av/clip2.h264.mp4").await[..7] {
-        tape.write_picture(picture).unwrap();
+        recording.write_picture(picture).unwrap();
     }
-    assert!(tape.finish(None).unwrap().is_empty());
+    assert!(recording.finish(None).unwrap().is_empty());
 }
 
 #[test]
 fn a_new_file_plays_after_a_flush_and_is_cut_when_finished() {
     let site = Site::new();
-    let mut tape = site.record(site.plan("box/1/a.wav"), 1);
-    tape.flush().unwrap();
+    let mut recording = site.record(site.plan("box/1/a.wav"), 1);
+    recording.flush().unwrap();
     assert_eq!(site.levels("box/1/a.wav"), [(1, SECOND)]);
-    tape.finish(Some(Duration::from_millis(250))).unwrap();
+    recording.finish(Some(Duration::from_millis(250))).unwrap();
     assert_eq!(site.levels("box/1/a.wav"), [(1, SECOND / 4)]);
     assert_eq!(site.names("box/1"), ["a.wav"]);
 }
@@ -100,10 +100,10 @@ fn a_cancelled_recording_leaves_what_was_there() {
     let site = Site::new();
     site.write("old.wav", "old");
     for name in ["old.wav", "new.wav"] {
-        let mut tape = site.record(site.plan(name), 1);
-        tape.flush().unwrap();
+        let mut recording = site.record(site.plan(name), 1);
+        recording.flush().unwrap();
         assert_eq!(fs::read(site.root.join("old.wav")).unwrap(), b"old");
-        tape.cancel();
+        recording.cancel();
     }
     assert_eq!(site.names(""), ["old.wav"]);
 
@@ -146,7 +146,7 @@ async fn three_destinations_are_appended_to_in_step() {
     }
     let mut other_codec = site.plan("a.mp4");
     (other_codec.append, other_codec.video) = (true, Some(VideoCodec::H263));
-    let outcome = Tape::create(&site.library, other_codec);
+    let outcome = Recording::create(&site.library, other_codec);
     assert_fails(outcome, Unsupported, "H.263 to H.264");
     assert_eq!(site.names(""), ["a.mp4", "a.vid", "a.wav"]);
 }
@@ -160,7 +160,7 @@ async fn a_file_gets_the_media_that_both_it_and_the_call_have() {
     assert!(!site.record(plan, 2).takes_pictures());
     assert_eq!(site.levels("a.wav"), [(1, SECOND)]);
     assert_eq!(site.levels("b.mp4"), [(2, SECOND)]);
-    let outcome = Tape::create(&site.library, site.plan("c.vid"));
+    let outcome = Recording::create(&site.library, site.plan("c.vid"));
     assert_fails(outcome, Unsupported, "only pictures");
     assert_eq!(site.names(""), ["a.wav", "b.mp4"]);
 }
@@ -192,7 +192,7 @@ fn a_recording_follows_only_links_that_stay_inside() {
         "folder",
     ] {
         assert_fails(
-            Tape::create(&site.library, site.plan(name)),
+            Recording::create(&site.library, site.plan(name)),
             Forbidden,
             name,
         );
@@ -205,7 +205,7 @@ fn a_recording_follows_only_links_that_stay_inside() {
 #[test]
 fn no_recording_starts_on_a_disk_with_too_little_room() {
     let site = Site::with(|settings| settings.free_disk_bytes = u64::MAX);
-    let outcome = Tape::create(&site.library, site.plan("a.wav"));
+    let outcome = Recording::create(&site.library, site.plan("a.wav"));
     assert_fails(outcome, DiskFull, "a.wav: the disk is full");
     assert!(site.names("").is_empty());
 }
@@ -216,14 +216,14 @@ fn a_failed_recording_keeps_a_new_file_and_spares_an_old_one() {
     site.write("old.vid", "old");
     let mut plan = site.plan("new.wav");
     (plan.video_dest, plan.video) = (site.dest("old.vid"), Some(VideoCodec::H264));
-    let mut tape = site.record(plan, 1);
+    let mut recording = site.record(plan, 1);
     let impossible = Picture {
         time: Duration::MAX,
         key: true,
         data: vec![0],
     };
-    assert_fails(tape.write_picture(&impossible), Unsupported, "old.vid");
-    assert_fails(tape.finish(None), Unsupported, "old.vid");
+    assert_fails(recording.write_picture(&impossible), Unsupported, "old.vid");
+    assert_fails(recording.finish(None), Unsupported, "old.vid");
     assert_eq!(site.levels("new.wav"), [(1, SECOND)]);
     assert_eq!(fs::read(site.root.join("old.vid")).unwrap(), b"old");
     assert_eq!(site.names(""), ["new.wav", "old.vid"]);
@@ -249,11 +249,11 @@ async fn an_upload_follows_a_redirect_and_leaves_nothing_behind() {
     })
     .await;
     let site = Site::new();
-    let mut tape = site.record(site.plan(&web.url("/a.wav")), 1);
+    let mut recording = site.record(site.plan(&web.url("/a.wav")), 1);
     for second in iter::repeat_n([2; SECOND], 20) {
-        tape.write_sound(&second).unwrap();
+        recording.write_sound(&second).unwrap();
     }
-    let upload = tape.finish(None).unwrap().remove(0);
+    let upload = recording.finish(None).unwrap().remove(0);
     tokio::spawn(upload.send()).await.unwrap().unwrap();
     let request = web.requests().remove(1);
     assert!(request.head.starts_with("PUT /b "));

@@ -14,7 +14,7 @@ pub(crate) enum Content {
     /// Slices, but not the one that opens the picture.
     Incomplete,
     Predicted,
-    Key,
+    Digit,
     /// A key picture, but no parameter sets have been seen to decode it with.
     KeyWithoutSets,
 }
@@ -72,7 +72,7 @@ impl ParameterSets {
             let added = data.len() - length;
             data[survey.place_for_sets..].rotate_right(added);
         }
-        Content::Key
+        Content::Digit
     }
 
     pub(crate) fn append_to(&self, stream: &mut Vec<u8>) {

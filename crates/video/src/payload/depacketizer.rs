@@ -107,7 +107,7 @@ impl Depacketizer {
         let content = self.judge(&open);
         self.damage |= matches!(content, Content::Incomplete | Content::KeyWithoutSets);
         if !matches!(content, Content::Incomplete | Content::NoPicture) {
-            self.picture.key = content == Content::Key;
+            self.picture.key = content == Content::Digit;
             self.picture.time = self.timeline.time_at(open.timestamp);
             deliver(&mut self.picture, open.timestamp);
         }
@@ -118,7 +118,7 @@ impl Depacketizer {
         let data = &mut self.picture.data;
         let content = match self.packing.codec() {
             VideoCodec::H263 => match h263::Header::parse(data) {
-                Some(header) if header.intra => Content::Key,
+                Some(header) if header.intra => Content::Digit,
                 Some(_) => Content::Predicted,
                 None => Content::Incomplete,
             },

@@ -12,7 +12,7 @@ use engine::{
     Endpoint, Engine, Event, Leg, Mixer, MixerSettings, Shard, Stream, StreamKind, StreamSettings,
     TICK,
 };
-use formats::{AudioCodec, Key, Latch, Law, Route, VideoCodec};
+use formats::{AudioCodec, Digit, Latch, Law, Route, VideoCodec};
 use rtp::virtual_link::Network;
 use rtp::{AudioChannel, Policy, Sockets, VideoChannel};
 
@@ -31,8 +31,8 @@ pub(crate) fn ms(milliseconds: u64) -> Duration {
     Duration::from_millis(milliseconds)
 }
 
-pub(crate) fn key(symbol: char) -> Key {
-    Key::from_symbol(symbol).unwrap()
+pub(crate) fn key(symbol: char) -> Digit {
+    Digit::from_symbol(symbol).unwrap()
 }
 
 #[track_caller]

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use engine::{
     Cadence, Circuit, Endpoint, Node, Patch, PlayEvent, Player, Plugged, Position, RecordEvent,
-    RecordLimits, Recorder, Role, Segment, Sink, Sound, Take, TonePart, ToneSource, Workers,
+    RecordLimits, Recorder, RecordingStats, Role, Segment, Sink, Sound, TonePart, ToneSource,
+    Workers,
 };
 use formats::{Form, Law, SampleRate, VideoCodec};
 use sound::{Clip, Tone};
@@ -102,38 +103,41 @@ pub(crate) fn play(
 }
 
 #[derive(Default)]
-pub(crate) struct Tape {
+pub(crate) struct Recorded {
     pub(crate) samples: Vec<i16>,
     pub(crate) pictures: Vec<Picture>,
-    pub(crate) take: Take,
+    pub(crate) take: RecordingStats,
 }
 
 struct Deck<F> {
-    tape: Tape,
+    recorded: Recorded,
     before_writing: F,
-    closed: Sender<Tape>,
+    closed: Sender<Recorded>,
 }
 
 impl<F: FnMut() + Send + 'static> Sink for Deck<F> {
     fn write_sound(&mut self, samples: &[i16]) {
         (self.before_writing)();
-        self.tape.samples.extend(samples);
+        self.recorded.samples.extend(samples);
     }
 
     fn write_picture(&mut self, picture: &Picture) {
-        self.tape.pictures.push(picture.clone());
+        self.recorded.pictures.push(picture.clone());
     }
 
     fn flush(&mut self) {}
 
-    fn close(self, take: Take) {
-        let _ = self.closed.send(Tape { take, ..self.tape });
+    fn close(self, take: RecordingStats) {
+        let _ = self.closed.send(Recorded {
+            take,
+            ..self.recorded
+        });
     }
 }
 
 pub(crate) struct Recording {
     pub(crate) events: Log<RecordEvent>,
-    closed: Receiver<Tape>,
+    closed: Receiver<Recorded>,
 }
 
 impl Recording {
@@ -144,7 +148,7 @@ impl Recording {
     ) -> (Recorder, Self) {
         let ((sender, closed), events) = (mpsc::channel(), Log::new());
         let deck = Deck {
-            tape: Tape::default(),
+            recorded: Recorded::default(),
             before_writing,
             closed: sender,
         };
@@ -159,7 +163,7 @@ impl Recording {
     }
 
     /// Takes the recorder away, and waits for the worker.
-    pub(crate) fn finish<T>(&self, rig: &mut super::Rig, recorder: T) -> Tape {
+    pub(crate) fn finish<T>(&self, rig: &mut super::Rig, recorder: T) -> Recorded {
         drop(recorder);
         rig.run(20);
         self.closed.recv_timeout(PATIENCE).unwrap()

@@ -5,7 +5,7 @@ use std::f32::consts::TAU;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, EventFormat, Key, PayloadType, Route, SampleRate};
+use formats::{AudioCodec, AudioSession, Digit, EventFormat, PayloadType, Route, SampleRate};
 use rtp::{Inbox, Sockets};
 use sound::{Decoder, Encoder, Tone, dbm0};
 
@@ -168,7 +168,7 @@ impl Phone {
             .chunk_by(|a, b| a.timestamp == b.timestamp)
             .filter(has_ended);
         presses
-            .map(|press| Key::from_code(press[0].payload[0]).unwrap().symbol())
+            .map(|press| Digit::from_code(press[0].payload[0]).unwrap().symbol())
             .collect()
     }
 

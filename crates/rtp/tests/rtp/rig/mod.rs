@@ -8,11 +8,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use formats::{
-    AudioCodec, AudioSession, ClockRate, EventFormat, Key, Latch, Law, PayloadType, Route,
+    AudioCodec, AudioSession, ClockRate, Digit, EventFormat, Latch, Law, PayloadType, Route,
     SampleRate,
 };
 use rtp::virtual_link::{Conditions, Network};
-use rtp::{AudioChannel, Inbox, KeySignal, Notice, Policy};
+use rtp::{AudioChannel, DtmfSignal, Inbox, Notice, Policy};
 use sound::Frame;
 
 pub(crate) use phone::*;
@@ -78,19 +78,19 @@ pub(crate) fn without_events() -> AudioSession {
     }
 }
 
-pub(crate) fn key(symbol: char) -> Key {
-    Key::from_symbol(symbol).unwrap()
+pub(crate) fn key(symbol: char) -> Digit {
+    Digit::from_symbol(symbol).unwrap()
 }
 
-pub(crate) fn down(symbol: char) -> KeySignal {
-    KeySignal::Down {
+pub(crate) fn down(symbol: char) -> DtmfSignal {
+    DtmfSignal::Down {
         key: key(symbol),
         volume: 10,
     }
 }
 
-pub(crate) fn up(symbol: char, millis: u64) -> KeySignal {
-    KeySignal::Up {
+pub(crate) fn up(symbol: char, millis: u64) -> DtmfSignal {
+    DtmfSignal::Up {
         key: key(symbol),
         duration: ms(millis),
     }
@@ -98,11 +98,12 @@ pub(crate) fn up(symbol: char, millis: u64) -> KeySignal {
 
 /// Also checks that each `Down` has its `Up`.
 #[track_caller]
-pub(crate) fn pressed(signals: &[KeySignal]) -> String {
-    let symbol = |pair: &[KeySignal]| match pair {
-        [KeySignal::Down { key, .. }, KeySignal::Up { key: same, .. }] if key == same => {
-            key.symbol()
-        }
+pub(crate) fn pressed(signals: &[DtmfSignal]) -> String {
+    let symbol = |pair: &[DtmfSignal]| match pair {
+        [
+            DtmfSignal::Down { key, .. },
+            DtmfSignal::Up { key: same, .. },
+        ] if key == same => key.symbol(),
         _ => panic!("not in pairs: {signals:?}"),
     };
     signals.chunks(2).map(symbol).collect()
@@ -119,7 +120,7 @@ pub(crate) struct Call {
     pub(crate) to_send: Frame,
     pub(crate) heard: Vec<i16>,
     pub(crate) silent_frames: usize,
-    pub(crate) keys: Vec<KeySignal>,
+    pub(crate) keys: Vec<DtmfSignal>,
     pub(crate) notices: Vec<Notice>,
 }
 

@@ -74,7 +74,7 @@ impl Stream for Clock {
             Content::NoPicture => return Ok(false),
             Content::Incomplete => return Err(Error::Damaged("a picture lacks its first slice")),
             Content::KeyWithoutSets => return Err(Error::Damaged("it has no SPS and PPS")),
-            content => content == Content::Key,
+            content => content == Content::Digit,
         };
         if picture.key {
             self.frame_rate = Sps::find(&picture.data).and_then(|sps| sps.frame_rate);

@@ -155,7 +155,7 @@ impl Avc {
             Content::NoPicture => return Ok(false),
             Content::Incomplete => return Err(Error::Damaged("a picture lacks its first slice")),
             Content::KeyWithoutSets => return Err(Error::Damaged("it has no SPS and PPS")),
-            content => content == Content::Key,
+            content => content == Content::Digit,
         };
         Ok(true)
     }

@@ -10,7 +10,7 @@ use slog::debug;
 
 use crate::conference::{Conference, Founder};
 use crate::connection::Connection;
-use crate::controller::Controller;
+use crate::messages::controller::Controller;
 use crate::object::Object;
 use crate::services::Services;
 use crate::supervise::{Dismiss, Farewell};

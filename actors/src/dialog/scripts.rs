@@ -6,18 +6,19 @@ use msml::{Code, Error, Script};
 use slog::{Logger, debug, warn};
 use store::{ErrorKind, Library};
 
-use crate::services::Services;
+use crate::dialog::Resources;
+use crate::errors::storage_error;
 use crate::trace::traced;
 
 pub(crate) async fn fetch(
-    services: Arc<Services>,
+    resources: Arc<Resources>,
     uri: Arc<str>,
     log: Logger,
 ) -> Result<Arc<Script>, Error> {
-    let limits = services.language_limits();
-    let location = locate(&services.library, &uri, store::Access::Read)?;
+    let limits = resources.config.language_limits();
+    let location = locate(&resources.library, &uri, store::Access::Read)?;
     let bytes = async {
-        let source = services.library.open(&location).await?;
+        let source = resources.library.open(&location).await?;
         source.bytes(limits.bytes).await
     };
     let bytes = bytes.await.map_err(|error| match error.kind() {
@@ -29,7 +30,7 @@ pub(crate) async fn fetch(
     let parsed = msml::parse_script(&bytes, limits);
     let (script, warnings) = parsed.map_err(|error| error.in_script(&location.to_string()))?;
     log_warnings(&warnings, &log);
-    check_uris(&script, &services.library)?;
+    check_uris(&script, &resources.library)?;
     Ok(script)
 }
 
@@ -57,22 +58,4 @@ pub(crate) fn locate(
     access: store::Access,
 ) -> Result<store::Location, Error> {
     (library.locate(uri, access)).map_err(|error| storage_error(&error))
-}
-
-pub(crate) fn storage_error(error: &store::Error) -> Error {
-    let code = match error.kind() {
-        ErrorKind::Forbidden => Code::InvalidValue,
-        ErrorKind::NotFound => Code::MediaNotFound,
-        ErrorKind::Damaged | ErrorKind::Unsupported => Code::Unreadable,
-        ErrorKind::Unfetchable => Code::FetchFailed,
-        ErrorKind::TooLarge => Code::LimitExceeded,
-        ErrorKind::DiskFull => Code::NoResource,
-        ErrorKind::Setting | ErrorKind::Io => Code::Internal,
-    };
-    Error::new(code, error.to_string())
-}
-
-/// For a message or a task that was lost to a panic.
-pub(crate) fn fault(what: impl std::fmt::Display) -> Error {
-    Error::new(Code::Internal, format!("a fault of the server: {what}"))
 }

@@ -6,17 +6,17 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message, Recipient, ResponseFuture};
-use engine::{Sink, Take, Workers};
+use engine::{RecordingStats, Sink, Workers};
 use msml::Error;
 use serde_json::json;
 use slog::{debug, error};
-use store::{Plan, Tape};
+use store::{Plan, Recording};
 use tokio::task::spawn_blocking;
 use video::Picture;
 
+use crate::dialog::Resources;
+use crate::errors::{fault, storage_error};
 use crate::metrics::Counted;
-use crate::scripts::{fault, storage_error};
-use crate::services::Services;
 use crate::supervise::Farewell;
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
@@ -25,16 +25,16 @@ use crate::tree::{Inspect, Report};
 const AFTER_VOICE: Duration = Duration::from_millis(100);
 
 #[derive(Message)]
-#[rtype(result = "Result<Reel, Error>")]
+#[rtype(result = "Result<RecordingWriter, Error>")]
 pub(crate) struct Begin {
     pub(crate) plan: Plan,
-    pub(crate) owner: Recipient<TapeNews>,
+    pub(crate) owner: Recipient<RecordingNews>,
     /// The owner sets this before it lets go of the recorder. Unset, all is kept.
-    pub(crate) fate: Arc<OnceLock<Fate>>,
+    pub(crate) disposition: Arc<OnceLock<Disposition>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Fate {
+pub(crate) enum Disposition {
     Kept,
     CutAfterVoice,
     Cancelled,
@@ -42,7 +42,7 @@ pub(crate) enum Fate {
 
 #[derive(Message)]
 #[rtype(result = "()")]
-pub(crate) enum TapeNews {
+pub(crate) enum RecordingNews {
     /// Writing has failed, so the recorder should go. The cause comes with `Stored`.
     Failing,
     /// With the length that was kept.
@@ -50,72 +50,76 @@ pub(crate) enum TapeNews {
 }
 
 /// An open recording: the sink of an engine's recorder.
-pub(crate) struct Reel {
-    pub(crate) tape: Tape,
+pub(crate) struct RecordingWriter {
+    pub(crate) recording: Recording,
     pub(crate) writers: Workers,
     has_failed: bool,
-    fate: Arc<OnceLock<Fate>>,
-    owner: Recipient<TapeNews>,
-    last_word: Farewell<TapeNews>,
+    disposition: Arc<OnceLock<Disposition>>,
+    owner: Recipient<RecordingNews>,
+    last_word: Farewell<RecordingNews>,
     manager: Addr<RecordingManager>,
     _counted: Counted,
 }
 
 #[derive(Message)]
 #[rtype(result = "()")]
-struct Complete(Box<Reel>, Take);
+struct Complete(Box<RecordingWriter>, RecordingStats);
 
 pub(crate) struct RecordingManager {
-    services: Arc<Services>,
+    resources: Arc<Resources>,
     writers: Workers,
     begun: u64,
 }
 
 impl RecordingManager {
-    pub(crate) fn new(services: Arc<Services>, writers: Workers) -> Self {
+    pub(crate) fn new(resources: Arc<Resources>, writers: Workers) -> Self {
         Self {
-            services,
+            resources,
             writers,
             begun: 0,
         }
     }
 }
 
-impl Reel {
+impl RecordingWriter {
     fn check(&mut self, written: store::Result<()>) {
         if written.is_err() && !std::mem::replace(&mut self.has_failed, true) {
-            self.owner.do_send(TapeNews::Failing);
+            self.owner.do_send(RecordingNews::Failing);
         }
     }
 }
 
-impl Sink for Reel {
+impl Sink for RecordingWriter {
     fn write_sound(&mut self, samples: &[i16]) {
-        let written = self.tape.write_sound(samples);
+        let written = self.recording.write_sound(samples);
         self.check(written);
     }
 
     fn write_picture(&mut self, picture: &Picture) {
-        let written = self.tape.write_picture(picture);
+        let written = self.recording.write_picture(picture);
         self.check(written);
     }
 
     fn flush(&mut self) {
-        let written = self.tape.flush();
+        let written = self.recording.flush();
         self.check(written);
     }
 
-    fn close(self, take: Take) {
+    fn close(self, take: RecordingStats) {
         self.manager.clone().do_send(Complete(Box::new(self), take));
     }
 }
 
-async fn store(tape: Tape, fate: Fate, keep: Duration) -> Result<(), Error> {
-    let finish = move || match fate {
-        Fate::Kept => tape.finish(None),
-        Fate::CutAfterVoice => tape.finish(Some(keep)),
-        Fate::Cancelled => {
-            tape.cancel();
+async fn store(
+    recording: Recording,
+    disposition: Disposition,
+    keep: Duration,
+) -> Result<(), Error> {
+    let finish = move || match disposition {
+        Disposition::Kept => recording.finish(None),
+        Disposition::CutAfterVoice => recording.finish(Some(keep)),
+        Disposition::Cancelled => {
+            recording.cancel();
             Ok(Vec::new())
         }
     };
@@ -130,25 +134,32 @@ impl Actor for RecordingManager {
 }
 
 impl Handler<Begin> for RecordingManager {
-    type Result = ResponseFuture<Result<Reel, Error>>;
+    type Result = ResponseFuture<Result<RecordingWriter, Error>>;
 
     fn handle(&mut self, begin: Begin, context: &mut Context<Self>) -> Self::Result {
-        traced!(self.services.log, "RESOURCE_MGR", "RecordingManager::begin");
+        traced!(
+            self.resources.log,
+            "RESOURCE_MGR",
+            "RecordingManager::begin"
+        );
         self.begun += 1;
-        let (services, writers) = (Arc::clone(&self.services), self.writers.clone());
+        let (resources, writers) = (Arc::clone(&self.resources), self.writers.clone());
         let (counted, manager) = (
-            Counted::new(&services.metrics.recordings),
+            Counted::new(&resources.metrics.recordings),
             context.address(),
         );
         Box::pin(async move {
-            let tape = spawn_blocking(move || Tape::create(&services.library, begin.plan));
-            let tape = (tape.await.map_err(fault)?).map_err(|error| storage_error(&error))?;
-            let lost = TapeNews::Stored(Duration::ZERO, Some(fault("a recording was not closed")));
-            Ok(Reel {
-                tape,
+            let recording =
+                spawn_blocking(move || Recording::create(&resources.library, begin.plan));
+            let recording =
+                (recording.await.map_err(fault)?).map_err(|error| storage_error(&error))?;
+            let lost =
+                RecordingNews::Stored(Duration::ZERO, Some(fault("a recording was not closed")));
+            Ok(RecordingWriter {
+                recording,
                 writers,
                 has_failed: false,
-                fate: begin.fate,
+                disposition: begin.disposition,
                 last_word: Farewell::new(begin.owner.clone(), lost),
                 owner: begin.owner,
                 manager,
@@ -161,22 +172,28 @@ impl Handler<Begin> for RecordingManager {
 impl Handler<Complete> for RecordingManager {
     type Result = ();
 
-    fn handle(&mut self, Complete(reel, take): Complete, _: &mut Context<Self>) {
-        let fate = reel.fate.get().copied().unwrap_or(Fate::Kept);
-        let length = match fate {
-            Fate::CutAfterVoice if take.voice_end.is_zero() => Duration::ZERO,
-            Fate::CutAfterVoice => take.length.min(take.voice_end + AFTER_VOICE),
-            Fate::Kept | Fate::Cancelled => take.length,
+    fn handle(&mut self, Complete(writer, take): Complete, _: &mut Context<Self>) {
+        let disposition = writer
+            .disposition
+            .get()
+            .copied()
+            .unwrap_or(Disposition::Kept);
+        let length = match disposition {
+            Disposition::CutAfterVoice if take.voice_end.is_zero() => Duration::ZERO,
+            Disposition::CutAfterVoice => take.length.min(take.voice_end + AFTER_VOICE),
+            Disposition::Kept | Disposition::Cancelled => take.length,
         };
-        let log = self.services.log.clone();
+        let log = self.resources.log.clone();
         debug!(log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
         actix::spawn(async move {
-            let mut reel = *reel;
-            let failure = store(reel.tape, fate, length).await.err();
+            let mut writer = *writer;
+            let failure = store(writer.recording, disposition, length).await.err();
             if let Some(failure) = &failure {
                 error!(log, # "RESOURCE_MGR", "a recording has failed: {}", failure);
             }
-            reel.last_word.revise(TapeNews::Stored(length, failure));
+            writer
+                .last_word
+                .revise(RecordingNews::Stored(length, failure));
         });
     }
 }
@@ -185,7 +202,7 @@ impl Handler<Inspect> for RecordingManager {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let open = self.services.metrics.recordings.get();
+        let open = self.resources.metrics.recordings.get();
         Report::new("running")
             .with(json!({ "recordings_open": open, "recordings_begun": self.begun }))
     }

@@ -13,8 +13,8 @@ use slog::debug;
 use store::{Prompt, Source, Version, Wanted};
 use tokio::sync::Semaphore;
 
-use crate::scripts::{fault, storage_error};
-use crate::services::Services;
+use crate::dialog::Resources;
+use crate::errors::{fault, storage_error};
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
 
@@ -41,7 +41,7 @@ struct Decoded(Key, Version, Option<usize>);
 type Key = (Arc<str>, FormatHint, Wanted);
 
 pub(crate) struct PromptManager {
-    services: Arc<Services>,
+    resources: Arc<Resources>,
     entries: HashMap<Key, Entry>,
     /// By when they were last used.
     ages: BTreeMap<u64, Key>,
@@ -59,9 +59,9 @@ struct Entry {
 }
 
 impl PromptManager {
-    pub(crate) fn new(services: Arc<Services>) -> Self {
+    pub(crate) fn new(resources: Arc<Resources>) -> Self {
         Self {
-            services,
+            resources,
             entries: HashMap::new(),
             ages: BTreeMap::new(),
             uses: 0,
@@ -71,7 +71,7 @@ impl PromptManager {
     }
 
     fn decode(&self, key: Key, decode: Decode, context: &Context<Self>) -> Entry {
-        debug!(self.services.log, # "RESOURCE_MGR", "decoding {}", decode.source.location());
+        debug!(self.resources.log, # "RESOURCE_MGR", "decoding {}", decode.source.location());
         let (version, manager) = (decode.source.version().clone(), context.address());
         let (decodings, its_version) = (Arc::clone(&self.decodings), version.clone());
         let prompt = async move {
@@ -107,12 +107,12 @@ impl PromptManager {
         self.bytes += entry.bytes;
         self.ages.insert(self.uses, key.clone());
         self.entries.insert(key, entry);
-        while self.bytes > self.services.settings().limits.prompt_cache.as_usize()
+        while self.bytes > self.resources.config.get().limits.prompt_cache.as_usize()
             && let Some((_, oldest)) = self.ages.pop_first()
         {
             self.remove(&oldest);
         }
-        (self.services.metrics.prompt_cache_bytes).set(self.bytes as i64);
+        (self.resources.metrics.prompt_cache_bytes).set(self.bytes as i64);
     }
 }
 
@@ -124,7 +124,7 @@ impl Handler<Decode> for PromptManager {
     type Result = ResponseFuture<Result<Prompt, Error>>;
 
     fn handle(&mut self, decode: Decode, context: &mut Context<Self>) -> Self::Result {
-        traced!(self.services.log, "RESOURCE_MGR", "PromptManager::decode");
+        traced!(self.resources.log, "RESOURCE_MGR", "PromptManager::decode");
         let key: Key = (
             decode.source.location().uri().into(),
             decode.hint,
@@ -132,11 +132,11 @@ impl Handler<Decode> for PromptManager {
         );
         let entry = match self.remove(&key) {
             Some(entry) if entry.version == *decode.source.version() => {
-                self.services.metrics.prompt_cache_hits.inc();
+                self.resources.metrics.prompt_cache_hits.inc();
                 entry
             }
             _ => {
-                self.services.metrics.prompt_cache_misses.inc();
+                self.resources.metrics.prompt_cache_misses.inc();
                 self.decode(key.clone(), decode, context)
             }
         };
@@ -165,7 +165,7 @@ impl Handler<Inspect> for PromptManager {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let downloads = self.services.library.http_cache();
+        let downloads = self.resources.library.http_cache();
         Report::new("running").with(json!({
             "prompts": self.entries.len(),
             "bytes_cached": self.bytes,

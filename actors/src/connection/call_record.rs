@@ -1,43 +1,21 @@
 //! What operators see of a call: in the tree, in the console and in its call record.
 
-use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use actix::{Context, Handler, Message, ResponseFuture};
 use engine::LegReport;
 use formats::{AudioCodec, VideoCodec};
 use msml::mask;
 use rtp::Statistics;
 use serde_json::{Value, json};
-use sip::Ending;
-use tokio::sync::oneshot;
 
-use super::{Connection, Ladder};
+use super::ladder::Ladder;
+use crate::messages::call::Cause;
 use crate::metrics::Metrics;
-use crate::tree::{Inspect, Report};
 
 /// A peer chooses how long its headers are.
 const MOST_BYTES_OF_A_FIELD: usize = 256;
-
-/// Why a call ended.
-#[derive(Clone, Debug)]
-pub(crate) enum Cause {
-    Sip(Ending),
-    MediaTimeout,
-    Disconnect,
-    AnnouncementOver,
-    ConferenceEnded,
-    ServiceFailed,
-    Shutdown,
-    Fault,
-}
-
-/// Asks for the record and the ladder. A call that has been archived gives `None`.
-#[derive(Message)]
-#[rtype(result = "Option<Value>")]
-pub(crate) struct Describe;
 
 #[derive(Clone)]
 pub(crate) struct CallRecord {
@@ -55,46 +33,6 @@ pub(crate) struct CallRecord {
     is_encrypted: bool,
     remote_media: Option<SocketAddr>,
     figures: LegReport,
-}
-
-impl Cause {
-    /// Who ended it, and a word for why.
-    fn names(&self) -> (&'static str, &'static str) {
-        match self {
-            Self::Sip(Ending::PeerHungUp) => ("peer", "bye"),
-            Self::Sip(Ending::Cancelled) => ("peer", "cancelled"),
-            Self::Sip(Ending::PeerForgotCall) => ("peer", "unknown_to_peer"),
-            Self::Sip(Ending::Rejected { .. }) => ("server", "rejected"),
-            Self::Sip(Ending::WeHungUp) => ("server", "bye"),
-            Self::Sip(Ending::NoAck) => ("server", "no_ack"),
-            Self::Sip(Ending::NoResponse) => ("server", "no_response"),
-            Self::Sip(Ending::SessionExpired) => ("server", "session_expired"),
-            Self::Sip(Ending::BadAnswer(_)) => ("server", "bad_answer"),
-            Self::Sip(Ending::TransportFailed) => ("server", "transport_failed"),
-            Self::MediaTimeout => ("server", "media_timeout"),
-            Self::Disconnect => ("application", "disconnect"),
-            Self::AnnouncementOver => ("server", "announcement_over"),
-            Self::ConferenceEnded => ("application", "conference_ended"),
-            Self::ServiceFailed => ("server", "service_failed"),
-            Self::Shutdown => ("server", "shutdown"),
-            Self::Fault => ("server", "fault"),
-        }
-    }
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::Sip(ending) => return ending.fmt(f),
-            Self::MediaTimeout => "no RTP or RTCP came for rtp.timeout",
-            Self::Disconnect => "a dialog ran <disconnect>",
-            Self::AnnouncementOver => "its announcement is over",
-            Self::ConferenceEnded => "its conference has ended",
-            Self::ServiceFailed => "its service could not start",
-            Self::Shutdown => "the server is shutting down",
-            Self::Fault => "a fault of the server",
-        })
-    }
 }
 
 impl CallRecord {
@@ -192,14 +130,14 @@ impl CallRecord {
     }
 }
 
-fn merge(into: &mut Value, fields: Value) {
+pub(super) fn merge(into: &mut Value, fields: Value) {
     if let (Value::Object(into), Value::Object(fields)) = (into, fields) {
         into.extend(fields);
     }
 }
 
 /// The audio's figures, and the video's under `video`.
-fn figures(report: &LegReport) -> Value {
+pub(super) fn figures(report: &LegReport) -> Value {
     let ms = |time: Duration| time.as_micros() as f64 / 1000.0;
     let medium = |figures: Statistics| {
         json!({
@@ -221,54 +159,4 @@ fn figures(report: &LegReport) -> Value {
     let mut all = medium(report.audio.unwrap_or_default());
     all["video"] = report.video.map(medium).into();
     all
-}
-
-impl Connection {
-    fn ask_for_figures(&self) -> oneshot::Receiver<Value> {
-        let (reply, figures_later) = oneshot::channel();
-        if let Some(live) = &self.live {
-            let reply = move |report| drop(reply.send(figures(&report)));
-            live.line.leg.report(reply);
-        }
-        figures_later
-    }
-}
-
-impl Handler<Inspect> for Connection {
-    type Result = Report;
-
-    fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let state = match self.live {
-            None => "ending",
-            Some(_) if self.is_confirmed => "connected",
-            Some(_) => "answering",
-        };
-        let mut details = self.history.as_ref().map(|(record, _)| record.to_json());
-        if let Some(Value::Object(details)) = &mut details {
-            details.retain(|name, value| name != "id" && !value.is_null());
-        }
-        Report::new(state)
-            .with(details.unwrap_or_default())
-            .with(json!({
-                "local_media": self.listing.address(),
-                "queued_events": self.call.queued_infos(),
-            }))
-            .with_later(self.ask_for_figures())
-            .with_children(self.dialogs.branches().chain(self.control.branch()))
-    }
-}
-
-impl Handler<Describe> for Connection {
-    type Result = ResponseFuture<Option<Value>>;
-
-    fn handle(&mut self, _: Describe, _: &mut Context<Self>) -> Self::Result {
-        let history = self.history.as_ref();
-        let record = history.map(|(record, ladder)| record.to_json_with(ladder));
-        let figures = self.ask_for_figures();
-        Box::pin(async move {
-            let mut record = record?;
-            merge(&mut record, figures.await.unwrap_or_default());
-            Some(record)
-        })
-    }
 }

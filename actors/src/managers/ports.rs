@@ -2,33 +2,18 @@
 
 use std::collections::VecDeque;
 use std::io::{self, ErrorKind};
-use std::net::IpAddr;
 
-use actix::{Actor, AsyncContext, Context, Handler, Message};
+use actix::{Actor, AsyncContext, Context, Handler};
 use prometheus_client::metrics::gauge::Gauge;
 use rtp::Sockets;
 use serde_json::json;
 use settings::PortRange;
 use slog::{Logger, debug};
 
+use crate::messages::ports::{Bind, Binding, Release};
 use crate::supervise::Farewell;
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
-
-#[derive(Message)]
-#[rtype(result = "io::Result<Binding>")]
-pub(crate) struct Bind(pub(crate) IpAddr);
-
-pub(crate) struct Binding {
-    pub(crate) port: u16,
-    pub(crate) sockets: Sockets,
-    /// Gives the ports back. It comes after the sockets, which must close first.
-    pub(crate) lease: Farewell<Release>,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(crate) struct Release(u16);
 
 pub(crate) struct PortManager {
     range: PortRange,

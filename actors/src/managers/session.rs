@@ -8,11 +8,11 @@ use engine::Workers;
 use serde_json::json;
 use slog::{debug, warn};
 
-use crate::conference_manager::ConferenceManager;
-use crate::connection_manager::ConnectionManager;
-use crate::port_manager::PortManager;
-use crate::prompt_manager::PromptManager;
-use crate::recording_manager::RecordingManager;
+use crate::managers::conferences::ConferenceManager;
+use crate::managers::connections::ConnectionManager;
+use crate::managers::ports::PortManager;
+use crate::managers::prompts::PromptManager;
+use crate::managers::recordings::RecordingManager;
 use crate::services::Services;
 use crate::streams::StreamManager;
 use crate::supervise::keep_alive;
@@ -57,7 +57,7 @@ impl SessionManager {
         let connections = ConnectionManager::new(shared());
         let conferences = ConferenceManager::new(shared());
         let ports = PortManager::new(range, in_use.clone(), services.log.clone());
-        let recordings = RecordingManager::new(shared(), writers);
+        let recordings = RecordingManager::new(Arc::clone(&services.dialogs), writers);
         this.adopt("connection_manager", mailboxes.connections, connections);
         this.adopt("conference_manager", mailboxes.conferences, conferences);
         this.adopt(
@@ -69,7 +69,7 @@ impl SessionManager {
         this.adopt(
             "prompt_manager",
             mailboxes.prompts,
-            PromptManager::new(shared()),
+            PromptManager::new(Arc::clone(&services.dialogs)),
         );
         this.adopt("recording_manager", mailboxes.recordings, recordings);
         sweep(shared());

@@ -15,7 +15,7 @@ use crate::transport::{Connect, Incoming, Outgoing, Wire};
 const RESOLVING: Duration = Duration::from_secs(5);
 const MOST_WAITING: usize = 16;
 
-pub(super) struct Courier {
+pub(super) struct NextHop {
     /// Where the INVITE came from.
     source: SocketAddr,
     /// The stream that the peer last used, or the one that we opened to it.
@@ -25,16 +25,16 @@ pub(super) struct Courier {
     waiting: Vec<Vec<u8>>,
 }
 
-impl Courier {
+impl NextHop {
     pub(super) fn new(invite: &Incoming) -> Self {
-        let mut courier = Self {
+        let mut next_hop = Self {
             source: invite.source,
             stream: None,
             resolved: None,
             waiting: Vec::new(),
         };
-        courier.follow(invite);
-        courier
+        next_hop.follow(invite);
+        next_hop
     }
 
     /// A peer behind NAT can only be reached on the stream that it opened.
@@ -73,28 +73,28 @@ impl Courier {
 
 impl Connection {
     pub(super) fn dispatch(&mut self, hop: Hop, bytes: Vec<u8>, context: &mut Context<Self>) {
-        let courier = &mut self.courier;
-        let Some(bytes) = courier.send_at_once(&hop, bytes, &self.services) else {
+        let next_hop = &mut self.next_hop;
+        let Some(bytes) = next_hop.send_at_once(&hop, bytes, &self.services) else {
             return;
         };
-        let is_first = courier.waiting.is_empty();
-        if courier.waiting.len() < MOST_WAITING && !courier.waiting.contains(&bytes) {
-            courier.waiting.push(bytes);
+        let is_first = next_hop.waiting.is_empty();
+        if next_hop.waiting.len() < MOST_WAITING && !next_hop.waiting.contains(&bytes) {
+            next_hop.waiting.push(bytes);
         }
         if !is_first {
             return;
         }
-        let way = find_way(hop.clone(), courier.source, Arc::clone(&self.services));
+        let way = find_way(hop.clone(), next_hop.source, Arc::clone(&self.services));
         context.spawn(
             way.into_actor(self)
                 .map(move |(address, stream), this, context| {
                     debug!(this.log, # "SIP_RES", "{} is reached at {}", hop.host, address);
-                    let courier = &mut this.courier;
-                    courier.resolved = Some((hop.clone(), address));
-                    courier.stream = stream.or(courier.stream.take());
-                    let mut waiting = std::mem::take(&mut courier.waiting).into_iter();
+                    let next_hop = &mut this.next_hop;
+                    next_hop.resolved = Some((hop.clone(), address));
+                    next_hop.stream = stream.or(next_hop.stream.take());
+                    let mut waiting = std::mem::take(&mut next_hop.waiting).into_iter();
                     if waiting
-                        .any(|bytes| courier.send_at_once(&hop, bytes, &this.services).is_some())
+                        .any(|bytes| next_hop.send_at_once(&hop, bytes, &this.services).is_some())
                     {
                         this.call.transport_failed();
                         this.proceed(context);

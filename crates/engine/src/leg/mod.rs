@@ -1,11 +1,14 @@
 //! One call's channels, and their part in a step.
 
+mod handle;
+
 use std::time::{Duration, Instant};
 
 use formats::{AudioCodec, AudioSession, Law, SampleRate, VideoCodec, VideoSession};
-use rtp::{AudioChannel, Footprint, KeySignal, Notice, Statistics, VideoChannel};
+use rtp::{AudioChannel, DtmfSignal, Footprint, Notice, Statistics, VideoChannel};
 use sound::{Converter, Frame};
 
+pub use self::handle::Leg;
 use crate::member::{Event, Events};
 use crate::patch::{self, PatchState, Position, Tick};
 use crate::scratch::Scratch;
@@ -28,7 +31,7 @@ pub(crate) struct LegState {
     leases: Vec<Lease>,
     pub(crate) screen: Screen,
     /// Keys that came by other means than RTP, on their way into its streams.
-    pub(crate) relayed_keys: Vec<KeySignal>,
+    pub(crate) relayed_digits: Vec<DtmfSignal>,
     /// What the caller says in this step.
     voice: Frame,
     /// The peer may send in another agreed codec than the one that we send.
@@ -152,10 +155,10 @@ impl LegState {
             let stream = &mut streams[index];
             if !stream.is_monitor() {
                 stream.carry(&self.voice, tick.period);
-                stream.carry_keys(keys, &self.relayed_keys, tick.keys_blocked);
+                stream.carry_dtmf(keys, &self.relayed_digits, tick.dtmf_blocked);
             }
         }
-        self.relayed_keys.clear();
+        self.relayed_digits.clear();
     }
 
     /// Sends the caller the sum of its streams and dialogs, and gives its monitors a copy.
@@ -174,7 +177,7 @@ impl LegState {
         self.voice.set_silent();
         patch::run_in_path(patches, Position::Ear, &mut ear, tick);
         for &index in inbound {
-            streams[index].deliver_keys(tick.keys_blocked, &mut tick.tools.keys);
+            streams[index].deliver_dtmf(tick.dtmf_blocked, &mut tick.tools.keys);
         }
         for &index in outbound {
             if streams[index].is_monitor() {
@@ -183,7 +186,7 @@ impl LegState {
         }
         if let Some(audio) = &mut self.audio {
             for &signal in &tick.tools.keys {
-                audio.send_key(signal);
+                audio.send_dtmf(signal);
             }
             audio.push(tick.now, tick.period, &mut ear);
         }

@@ -1,15 +1,18 @@
-//! The sixteen keys of a telephone.
+//! The sixteen DTMF digits.
 
 use std::fmt;
 
 /// In the order of their event codes (RFC 4733 §3.2).
 const SYMBOLS: &[u8; 16] = b"0123456789*#ABCD";
 
-/// One DTMF key. It has no `Display`, and its `Debug` hides it: keys are PINs and card numbers.
+/// One DTMF digit. It has no `Display`, and its `Debug` hides it: digits are PINs and card numbers.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Key(u8);
+pub struct Digit(u8);
 
-impl Key {
+/// The name by which programs that use `msml` and `client` know a [`Digit`].
+pub type Key = Digit;
+
+impl Digit {
     pub fn from_code(code: u8) -> Option<Self> {
         (usize::from(code) < SYMBOLS.len()).then_some(Self(code))
     }
@@ -32,8 +35,8 @@ impl Key {
     }
 }
 
-impl fmt::Debug for Key {
+impl fmt::Debug for Digit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Key(..)")
+        f.write_str("Digit(..)")
     }
 }

@@ -42,7 +42,7 @@ pub struct Plan {
 ///
 /// After an error, each method gives that error again. What was written of a new file is then
 /// kept, and a file that was to be replaced stays as it was.
-pub struct Tape {
+pub struct Recording {
     id: String,
     outputs: Vec<Output>,
     free_disk_bytes: u64,
@@ -50,7 +50,7 @@ pub struct Tape {
     failure: Option<Error>,
 }
 
-impl Tape {
+impl Recording {
     pub fn create(library: &Library, plan: Plan) -> Result<Self> {
         let named = destinations(library, &plan)?;
         let targets = targets(&plan, &named)?;
@@ -102,7 +102,7 @@ impl Tape {
         Ok(())
     }
 
-    /// Completes the files, cutting what this tape recorded to the length `keep`. Those for a URL
+    /// Completes the files, cutting what this recording recorded to the length `keep`. Those for a URL
     /// have yet to be sent.
     pub fn finish(mut self, keep: Option<Duration>) -> Result<Vec<Upload>> {
         self.close(keep)
@@ -145,7 +145,7 @@ impl Tape {
     }
 }
 
-impl Drop for Tape {
+impl Drop for Recording {
     fn drop(&mut self) {
         // Nobody is left to tell of an error, or to send an upload: its file stays on disk.
         let _ = self.close(None);

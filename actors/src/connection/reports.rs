@@ -1,0 +1,64 @@
+//! What a connection says of itself, to the actor tree and the console.
+
+use actix::{Context, Handler, Message, ResponseFuture};
+use serde_json::{Value, json};
+use tokio::sync::oneshot;
+
+use super::Connection;
+use super::call_record::{figures, merge};
+use crate::tree::{Inspect, Report};
+
+/// Asks for the record and the ladder. A call that has been archived gives `None`.
+#[derive(Message)]
+#[rtype(result = "Option<Value>")]
+pub(crate) struct Describe;
+
+impl Connection {
+    fn ask_for_figures(&self) -> oneshot::Receiver<Value> {
+        let (reply, figures_later) = oneshot::channel();
+        if let Some(live) = &self.live {
+            let reply = move |report| drop(reply.send(figures(&report)));
+            live.line.leg.report(reply);
+        }
+        figures_later
+    }
+}
+
+impl Handler<Inspect> for Connection {
+    type Result = Report;
+
+    fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
+        let state = match self.live {
+            None => "ending",
+            Some(_) if self.is_confirmed => "connected",
+            Some(_) => "answering",
+        };
+        let mut details = self.history.as_ref().map(|(record, _)| record.to_json());
+        if let Some(Value::Object(details)) = &mut details {
+            details.retain(|name, value| name != "id" && !value.is_null());
+        }
+        Report::new(state)
+            .with(details.unwrap_or_default())
+            .with(json!({
+                "local_media": self.listing.address(),
+                "queued_events": self.call.queued_infos(),
+            }))
+            .with_later(self.ask_for_figures())
+            .with_children(self.dialogs.branches().chain(self.control.branch()))
+    }
+}
+
+impl Handler<Describe> for Connection {
+    type Result = ResponseFuture<Option<Value>>;
+
+    fn handle(&mut self, _: Describe, _: &mut Context<Self>) -> Self::Result {
+        let history = self.history.as_ref();
+        let record = history.map(|(record, ladder)| record.to_json_with(ladder));
+        let figures = self.ask_for_figures();
+        Box::pin(async move {
+            let mut record = record?;
+            merge(&mut record, figures.await.unwrap_or_default());
+            Some(record)
+        })
+    }
+}

@@ -1,0 +1,25 @@
+//! What the dialogs of the whole server draw on.
+
+use std::sync::Arc;
+
+use actix::Recipient;
+use engine::Workers;
+use slog::Logger;
+use store::{Library, Voice};
+
+use crate::config::Config;
+use crate::managers::prompts::Decode;
+use crate::managers::recordings::Begin;
+use crate::metrics::Metrics;
+
+pub(crate) struct Resources {
+    pub(crate) config: Config,
+    pub(crate) log: Logger,
+    pub(crate) metrics: Arc<Metrics>,
+    /// They read long prompts ahead.
+    pub(crate) readers: Workers,
+    pub(crate) library: Library,
+    pub(crate) voice: Voice,
+    pub(crate) prompts: Recipient<Decode>,
+    pub(crate) recordings: Recipient<Begin>,
+}

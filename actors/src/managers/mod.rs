@@ -1,0 +1,8 @@
+//! The actors that serve all calls, each of which holds one kind of resource.
+
+pub(crate) mod conferences;
+pub(crate) mod connections;
+pub(crate) mod ports;
+pub(crate) mod prompts;
+pub(crate) mod recordings;
+pub(crate) mod session;

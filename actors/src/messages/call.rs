@@ -1,0 +1,63 @@
+//! Ending a call, and why.
+
+use std::fmt;
+
+use actix::Message;
+use sip::Ending;
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct HangUp(pub(crate) Cause);
+
+/// Why a call ended.
+#[derive(Clone, Debug)]
+pub(crate) enum Cause {
+    Sip(Ending),
+    MediaTimeout,
+    Disconnect,
+    AnnouncementOver,
+    ConferenceEnded,
+    ServiceFailed,
+    Shutdown,
+    Fault,
+}
+
+impl Cause {
+    /// Who ended it, and a word for why.
+    pub(crate) fn names(&self) -> (&'static str, &'static str) {
+        match self {
+            Self::Sip(Ending::PeerHungUp) => ("peer", "bye"),
+            Self::Sip(Ending::Cancelled) => ("peer", "cancelled"),
+            Self::Sip(Ending::PeerForgotCall) => ("peer", "unknown_to_peer"),
+            Self::Sip(Ending::Rejected { .. }) => ("server", "rejected"),
+            Self::Sip(Ending::WeHungUp) => ("server", "bye"),
+            Self::Sip(Ending::NoAck) => ("server", "no_ack"),
+            Self::Sip(Ending::NoResponse) => ("server", "no_response"),
+            Self::Sip(Ending::SessionExpired) => ("server", "session_expired"),
+            Self::Sip(Ending::BadAnswer(_)) => ("server", "bad_answer"),
+            Self::Sip(Ending::TransportFailed) => ("server", "transport_failed"),
+            Self::MediaTimeout => ("server", "media_timeout"),
+            Self::Disconnect => ("application", "disconnect"),
+            Self::AnnouncementOver => ("server", "announcement_over"),
+            Self::ConferenceEnded => ("application", "conference_ended"),
+            Self::ServiceFailed => ("server", "service_failed"),
+            Self::Shutdown => ("server", "shutdown"),
+            Self::Fault => ("server", "fault"),
+        }
+    }
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Sip(ending) => return ending.fmt(f),
+            Self::MediaTimeout => "no RTP or RTCP came for rtp.timeout",
+            Self::Disconnect => "a dialog ran <disconnect>",
+            Self::AnnouncementOver => "its announcement is over",
+            Self::ConferenceEnded => "its conference has ended",
+            Self::ServiceFailed => "its service could not start",
+            Self::Shutdown => "the server is shutting down",
+            Self::Fault => "a fault of the server",
+        })
+    }
+}

@@ -1,0 +1,86 @@
+//! What the control plane holds of a leg.
+
+use std::time::{Duration, Instant};
+
+use formats::{AudioSession, Digit, VideoSession};
+use rtp::{AudioChannel, DtmfSignal, VideoChannel};
+
+use super::{LegReport, LegState};
+use crate::handles::Endpoint;
+use crate::member::Body;
+
+/// In dB below 0 dBm0.
+const RELAYED_DIGIT_VOLUME: u8 = 10;
+
+/// The media of one call. It has no sockets until a channel is attached.
+pub struct Leg(Endpoint);
+
+impl Leg {
+    pub(crate) fn new(endpoint: Endpoint) -> Self {
+        Self(endpoint)
+    }
+
+    pub fn endpoint(&self) -> &Endpoint {
+        &self.0
+    }
+
+    /// `lease` is dropped after the channel's sockets are closed.
+    pub fn attach_audio(&self, channel: AudioChannel, lease: impl Send + 'static) {
+        self.change(move |leg, _| leg.attach_audio(channel, Box::new(lease)));
+    }
+
+    /// As [`Self::attach_audio`].
+    pub fn attach_video(&self, channel: VideoChannel, lease: impl Send + 'static) {
+        self.change(move |leg, _| leg.attach_video(channel, Box::new(lease)));
+    }
+
+    pub fn configure(&self, audio: Option<AudioSession>, video: Option<VideoSession>) {
+        self.change(move |leg, now| leg.configure(audio, video, now));
+    }
+
+    /// Lets packets leave. Until then the peer has not proved that it asked for them.
+    pub fn open(&self) {
+        self.change(|leg, _| leg.open());
+    }
+
+    /// The peer asked for a key frame by other means than RTCP.
+    pub fn pass_key_frame_request(&self) {
+        self.change(|leg, _| leg.screen.wants_key_frame = true);
+    }
+
+    /// Passes a key that came by other means than RTP into the leg's streams. No event tells of it.
+    pub fn relay_digit(&self, key: Digit, duration: Duration) {
+        let volume = RELAYED_DIGIT_VOLUME;
+        let press = [
+            DtmfSignal::Down { key, volume },
+            DtmfSignal::Up { key, duration },
+        ];
+        self.0.edit(move |member, _| {
+            if let Some(leg) = member.leg_mut() {
+                leg.relayed_digits.extend(press);
+            }
+        });
+    }
+
+    pub fn report(&self, reply: impl FnOnce(LegReport) + Send + 'static) {
+        self.0.edit(move |member, _| {
+            if let Body::Leg(leg) = &member.body {
+                reply(leg.report());
+            }
+        });
+    }
+
+    fn change(&self, change: impl FnOnce(&mut LegState, Instant) + Send + 'static) {
+        self.0.reconfigure(move |member, now| {
+            if let Body::Leg(leg) = &mut member.body {
+                change(leg, now);
+            }
+        });
+    }
+}
+
+impl Drop for Leg {
+    fn drop(&mut self) {
+        self.0.remove();
+    }
+}
