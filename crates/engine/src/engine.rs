@@ -13,7 +13,7 @@ use crate::placement::Placement;
 use crate::shard::Shard;
 
 /// The share of its time above which a thread should be given no more calls.
-const OVERLOAD: f32 = 0.9;
+pub(crate) const OVERLOAD: f32 = 0.9;
 
 /// The threads end when the last clone and the last handle are gone.
 #[derive(Clone)]
@@ -39,9 +39,10 @@ impl Engine {
         let (senders, receivers): (Vec<_>, Vec<_>) = (0..shards.max(1))
             .map(|_| crossbeam_channel::unbounded())
             .unzip();
+        let gauges: Arc<[Gauges]> = senders.iter().map(|_| Gauges::default()).collect();
         let engine = Self {
-            gauges: senders.iter().map(|_| Gauges::default()).collect(),
-            placement: Arc::new(Placement::new(senders)),
+            placement: Arc::new(Placement::new(senders, Arc::clone(&gauges))),
+            gauges,
         };
         let shards = receivers
             .into_iter()

@@ -28,6 +28,16 @@ impl Endpoint {
         self.id
     }
 
+    /// Whether this endpoint's thread can carry one more member of its island.
+    pub fn has_room(&self) -> bool {
+        self.placement.has_room(self.id)
+    }
+
+    /// Whether one thread can carry both islands. It does if they are one already.
+    pub fn can_link_to(&self, other: &Endpoint) -> bool {
+        self.placement.can_link(self.id, other.id)
+    }
+
     pub fn link_to(&self, to: &Endpoint, kind: StreamKind, settings: StreamSettings) -> Stream {
         let state = StreamState::new(self.id, to.id, kind, settings);
         let id = state.id;

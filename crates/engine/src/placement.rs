@@ -4,16 +4,19 @@
 //! in one order, and a thread that waits for an island never waits for one that waits for it.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crossbeam_channel::Sender;
 
+use crate::clock::Gauges;
+use crate::engine::OVERLOAD;
 use crate::member::{EndpointId, Member};
 use crate::shard::Command;
 use crate::stream::{StreamId, StreamState};
 
 pub(crate) struct Placement {
     shards: Vec<Sender<Command>>,
+    gauges: Arc<[Gauges]>,
     map: Mutex<Map>,
 }
 
@@ -29,19 +32,29 @@ struct Home {
 }
 
 impl Placement {
-    pub(crate) fn new(shards: Vec<Sender<Command>>) -> Self {
+    pub(crate) fn new(shards: Vec<Sender<Command>>, gauges: Arc<[Gauges]>) -> Self {
         let map = Map {
             homes: HashMap::new(),
             population: vec![0; shards.len()],
         };
         Self {
             shards,
+            gauges,
             map: Mutex::new(map),
         }
     }
 
     pub(crate) fn emptiest(&self) -> usize {
         self.lock().emptiest()
+    }
+
+    pub(crate) fn has_room(&self, id: EndpointId) -> bool {
+        let shard = self.lock().homes.get(&id).map(|home| home.shard);
+        shard.is_none_or(|shard| self.gauges[shard].load() <= OVERLOAD)
+    }
+
+    pub(crate) fn can_link(&self, a: EndpointId, b: EndpointId) -> bool {
+        (self.has_room(a) && self.has_room(b)) || self.lock().island_of(a).contains(&b)
     }
 
     pub(crate) fn add(&self, member: Box<Member>) {
