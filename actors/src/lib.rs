@@ -17,6 +17,7 @@ mod messages;
 mod metrics;
 mod object;
 mod primitives;
+mod resources;
 mod server;
 mod services;
 mod streams;

@@ -10,11 +10,12 @@ use futures_util::future::{LocalBoxFuture, Shared};
 use msml::Error;
 use serde_json::json;
 use slog::debug;
-use store::{Prompt, Source, Version, Wanted};
+use store::{Prompt, Version, Wanted};
 use tokio::sync::Semaphore;
 
-use crate::dialog::Resources;
 use crate::errors::{fault, storage_error};
+use crate::messages::prompts::Decode;
+use crate::resources::Resources;
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
 
@@ -24,14 +25,6 @@ const MOST_DECODINGS: usize = 4;
 const ENTRY_BYTES: usize = 1024;
 /// A long prompt holds its file open. Counting it as this much bounds the open files.
 const LONG_PROMPT_BYTES: usize = 4 << 20;
-
-#[derive(Message)]
-#[rtype(result = "Result<Prompt, Error>")]
-pub(crate) struct Decode {
-    pub(crate) source: Source,
-    pub(crate) hint: FormatHint,
-    pub(crate) wanted: Wanted,
-}
 
 /// What an entry has come to weigh, or `None` if its file could not be decoded.
 #[derive(Message)]

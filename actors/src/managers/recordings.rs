@@ -1,22 +1,26 @@
-//! Opens and completes the files of recordings, and sends them to their URLs.
+//! Opens and finishes the files of recordings, and sends them to their URLs.
 //!
 //! It sees each one through even if the `<record>` that began it is gone.
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use actix::{Actor, Addr, AsyncContext, Context, Handler, Message, Recipient, ResponseFuture};
-use engine::{RecordingStats, Sink, Workers};
+use actix::{Actor, AsyncContext, Context, Handler, Recipient, ResponseFuture};
+use engine::{RecordingStats, Workers};
 use msml::Error;
 use serde_json::json;
 use slog::{debug, error};
 use store::{Plan, Recording};
+use tokio::sync::oneshot;
 use tokio::task::spawn_blocking;
-use video::Picture;
 
-use crate::dialog::Resources;
 use crate::errors::{fault, storage_error};
+use crate::messages::recordings::{
+    Begin, Disposition, Flush, RecordingNews, RecordingWriter, WriterNews,
+};
 use crate::metrics::Counted;
+use crate::resources::Resources;
 use crate::supervise::Farewell;
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
@@ -24,51 +28,20 @@ use crate::tree::{Inspect, Report};
 /// Kept after the last voice, so that a soft ending is not cut off with the silence.
 const AFTER_VOICE: Duration = Duration::from_millis(100);
 
-#[derive(Message)]
-#[rtype(result = "Result<RecordingWriter, Error>")]
-pub(crate) struct Begin {
-    pub(crate) plan: Plan,
-    pub(crate) owner: Recipient<RecordingNews>,
-    /// The owner sets this before it lets go of the recorder. Unset, all is kept.
-    pub(crate) disposition: Arc<OnceLock<Disposition>>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Disposition {
-    Kept,
-    CutAfterVoice,
-    Cancelled,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(crate) enum RecordingNews {
-    /// Writing has failed, so the recorder should go. The cause comes with `Stored`.
-    Failing,
-    /// With the length that was kept.
-    Stored(Duration, Option<Error>),
-}
-
-/// An open recording: the sink of an engine's recorder.
-pub(crate) struct RecordingWriter {
-    pub(crate) recording: Recording,
-    pub(crate) writers: Workers,
-    has_failed: bool,
-    disposition: Arc<OnceLock<Disposition>>,
-    owner: Recipient<RecordingNews>,
-    last_word: Farewell<RecordingNews>,
-    manager: Addr<RecordingManager>,
-    _counted: Counted,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-struct Complete(Box<RecordingWriter>, RecordingStats);
-
 pub(crate) struct RecordingManager {
     resources: Arc<Resources>,
     writers: Workers,
+    /// By number, from [`Begin`] until the last upload is over.
+    open: HashMap<u64, OpenRecording>,
     begun: u64,
+    /// Dropping one answers its [`Flush`].
+    flushes: Vec<oneshot::Sender<()>>,
+}
+
+struct OpenRecording {
+    owner: Recipient<RecordingNews>,
+    disposition: Arc<OnceLock<Disposition>>,
+    _counted: Counted,
 }
 
 impl RecordingManager {
@@ -76,38 +49,47 @@ impl RecordingManager {
         Self {
             resources,
             writers,
+            open: HashMap::new(),
             begun: 0,
+            flushes: Vec::new(),
+        }
+    }
+
+    fn finish(&self, mut writer: RecordingWriter, stats: RecordingStats) {
+        let number = writer.number;
+        let chosen = (self.open.get(&number)).and_then(|open| open.disposition.get());
+        let disposition = chosen.copied().unwrap_or(Disposition::Kept);
+        let length = match disposition {
+            Disposition::CutAfterVoice if stats.voice_end.is_zero() => Duration::ZERO,
+            Disposition::CutAfterVoice => stats.length.min(stats.voice_end + AFTER_VOICE),
+            Disposition::Kept | Disposition::Cancelled => stats.length,
+        };
+        let log = self.resources.log.clone();
+        debug!(log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
+        actix::spawn(async move {
+            let failure = store(writer.recording, disposition, length).await.err();
+            if let Some(failure) = &failure {
+                error!(log, # "RESOURCE_MGR", "a recording has failed: {}", failure);
+            }
+            let news = Some(RecordingNews::Stored { length, failure });
+            writer.closed.revise(WriterNews::Closed { number, news });
+        });
+    }
+
+    fn close(&mut self, number: u64, news: Option<RecordingNews>) {
+        let owner = self.open.remove(&number).map(|open| open.owner);
+        if let Some((owner, news)) = owner.zip(news) {
+            owner.do_send(news);
+        }
+        if self.open.is_empty() {
+            self.flushes.clear();
         }
     }
 }
 
-impl RecordingWriter {
-    fn check(&mut self, written: store::Result<()>) {
-        if written.is_err() && !std::mem::replace(&mut self.has_failed, true) {
-            self.owner.do_send(RecordingNews::Failing);
-        }
-    }
-}
-
-impl Sink for RecordingWriter {
-    fn write_sound(&mut self, samples: &[i16]) {
-        let written = self.recording.write_sound(samples);
-        self.check(written);
-    }
-
-    fn write_picture(&mut self, picture: &Picture) {
-        let written = self.recording.write_picture(picture);
-        self.check(written);
-    }
-
-    fn flush(&mut self) {
-        let written = self.recording.flush();
-        self.check(written);
-    }
-
-    fn close(self, take: RecordingStats) {
-        self.manager.clone().do_send(Complete(Box::new(self), take));
-    }
+async fn create(resources: Arc<Resources>, plan: Plan) -> Result<Recording, Error> {
+    let created = spawn_blocking(move || Recording::create(&resources.library, plan));
+    (created.await.map_err(fault)?).map_err(|error| storage_error(&error))
 }
 
 async fn store(
@@ -143,58 +125,57 @@ impl Handler<Begin> for RecordingManager {
             "RecordingManager::begin"
         );
         self.begun += 1;
+        let number = self.begun;
+        let manager: Recipient<WriterNews> = context.address().into();
+        let mut closed = Farewell::new(manager.clone(), WriterNews::Closed { number, news: None });
+        let open = OpenRecording {
+            owner: begin.owner.clone(),
+            disposition: begin.disposition,
+            _counted: Counted::new(&self.resources.metrics.recordings),
+        };
+        self.open.insert(number, open);
         let (resources, writers) = (Arc::clone(&self.resources), self.writers.clone());
-        let (counted, manager) = (
-            Counted::new(&resources.metrics.recordings),
-            context.address(),
-        );
         Box::pin(async move {
-            let recording =
-                spawn_blocking(move || Recording::create(&resources.library, begin.plan));
-            let recording =
-                (recording.await.map_err(fault)?).map_err(|error| storage_error(&error))?;
-            let lost =
-                RecordingNews::Stored(Duration::ZERO, Some(fault("a recording was not closed")));
+            let recording = create(resources, begin.plan).await?;
+            let news = Some(RecordingNews::Stored {
+                length: Duration::ZERO,
+                failure: Some(fault("a recording was not closed")),
+            });
+            closed.revise(WriterNews::Closed { number, news });
             Ok(RecordingWriter {
+                number,
                 recording,
                 writers,
-                has_failed: false,
-                disposition: begin.disposition,
-                last_word: Farewell::new(begin.owner.clone(), lost),
-                owner: begin.owner,
+                owner: Some(begin.owner),
                 manager,
-                _counted: counted,
+                closed,
             })
         })
     }
 }
 
-impl Handler<Complete> for RecordingManager {
+impl Handler<WriterNews> for RecordingManager {
     type Result = ();
 
-    fn handle(&mut self, Complete(writer, take): Complete, _: &mut Context<Self>) {
-        let disposition = writer
-            .disposition
-            .get()
-            .copied()
-            .unwrap_or(Disposition::Kept);
-        let length = match disposition {
-            Disposition::CutAfterVoice if take.voice_end.is_zero() => Duration::ZERO,
-            Disposition::CutAfterVoice => take.length.min(take.voice_end + AFTER_VOICE),
-            Disposition::Kept | Disposition::Cancelled => take.length,
-        };
-        let log = self.resources.log.clone();
-        debug!(log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
-        actix::spawn(async move {
-            let mut writer = *writer;
-            let failure = store(writer.recording, disposition, length).await.err();
-            if let Some(failure) = &failure {
-                error!(log, # "RESOURCE_MGR", "a recording has failed: {}", failure);
-            }
-            writer
-                .last_word
-                .revise(RecordingNews::Stored(length, failure));
-        });
+    fn handle(&mut self, news: WriterNews, _: &mut Context<Self>) {
+        match news {
+            WriterNews::Written(writer, stats) => self.finish(*writer, stats),
+            WriterNews::Closed { number, news } => self.close(number, news),
+        }
+    }
+}
+
+impl Handler<Flush> for RecordingManager {
+    type Result = ResponseFuture<()>;
+
+    fn handle(&mut self, _: Flush, _: &mut Context<Self>) -> Self::Result {
+        let (flush, flushed) = oneshot::channel();
+        if !self.open.is_empty() {
+            self.flushes.push(flush);
+        }
+        Box::pin(async move {
+            let _ = flushed.await;
+        })
     }
 }
 
@@ -202,8 +183,7 @@ impl Handler<Inspect> for RecordingManager {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let open = self.resources.metrics.recordings.get();
         Report::new("running")
-            .with(json!({ "recordings_open": open, "recordings_begun": self.begun }))
+            .with(json!({ "recordings_open": self.open.len(), "recordings_begun": self.begun }))
     }
 }

@@ -4,3 +4,5 @@ pub(crate) mod call;
 pub(crate) mod controller;
 pub(crate) mod dialog;
 pub(crate) mod ports;
+pub(crate) mod prompts;
+pub(crate) mod recordings;

@@ -17,7 +17,7 @@ use super::prompts::Prompts;
 use crate::dialog::locate;
 use crate::dialog::{Berth, Cue, Interest, KeyNews, Listener, Part, PartEnded, Performer};
 use crate::errors::fault;
-use crate::managers::recordings::{Begin, Disposition, RecordingNews, RecordingWriter};
+use crate::messages::recordings::{Begin, Disposition, RecordingNews, RecordingWriter};
 use crate::tree::{Inspect, Report};
 
 const BEEP: (f32, f32) = (1000.0, -10.0);
@@ -307,7 +307,7 @@ impl Handler<RecordingNews> for Record {
                 self.stop(End::Failed, Disposition::Kept);
                 self.advance(context);
             }
-            RecordingNews::Stored(length, failure) => {
+            RecordingNews::Stored { length, failure } => {
                 self.failure = self.failure.take().or(failure);
                 self.finish(length, context);
             }

@@ -16,7 +16,7 @@ use crate::dialog::Resources;
 use crate::dialog::Stage;
 use crate::dialog::locate;
 use crate::errors::{fault, storage_error};
-use crate::managers::prompts::Decode;
+use crate::messages::prompts::Decode;
 use crate::primitives::times;
 
 /// Stands for the length of long sound whose file does not state one.

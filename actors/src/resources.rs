@@ -8,8 +8,8 @@ use slog::Logger;
 use store::{Library, Voice};
 
 use crate::config::Config;
-use crate::managers::prompts::Decode;
-use crate::managers::recordings::Begin;
+use crate::messages::prompts::Decode;
+use crate::messages::recordings::Begin;
 use crate::metrics::Metrics;
 
 pub(crate) struct Resources {
