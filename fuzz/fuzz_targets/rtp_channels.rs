@@ -1,4 +1,4 @@
-//! RTP and RTCP into an audio and a video channel, over a virtual link.
+//! RTP and RTCP into an audio and a video track, over a virtual link.
 
 #![no_main]
 
@@ -7,12 +7,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use formats::{
-    AudioCodec, AudioSession, EventFormat, G726Packing, KeyFrameRequest, Latch, Law, PayloadType,
-    Route, SampleRate, SrtpKey, SrtpKeys, SrtpSuite, VideoPacking, VideoSession,
+    AudioCodec, AudioSession, EventFormat, G726Packing, KeyFrameRequest, Latch, Law, MediaKind,
+    PayloadType, Route, SampleRate, Session, SrtpKey, SrtpKeys, SrtpSuite, VideoPacking,
+    VideoSession,
 };
 use fuzz::{allow_contained_panics, pick, records};
 use rtp::virtual_link::Network;
-use rtp::{AudioChannel, Inbox, Policy, VideoChannel};
+use rtp::{Inbox, LegMedia, Policy, Transport};
 use sound::Frame;
 
 const PERIOD: Duration = Duration::from_millis(20);
@@ -34,7 +35,8 @@ const PACKINGS: [VideoPacking; 3] = [
     VideoPacking::Rfc6184,
 ];
 
-// The first byte chooses the session. The bits of a record's action say: to RTCP's port, to video,
+// The first byte chooses the session, and with the input's length whether one transport carries both
+// tracks. The bits of a record's action say: to RTCP's port, to video,
 // forward the sound, and how long to wait.
 libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
     let Some((&choice, input)) = input.split_first() else {
@@ -42,15 +44,20 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
     };
     let (network, mut now) = (Network::new(1), Instant::now());
     let mut peers = [0, 2].map(|offset| network.sockets(address(4000 + offset)));
-    let [mut audio, mut other] = [0, 4].map(|offset| {
-        let mut channel = AudioChannel::new(network.sockets(address(5000 + offset)), policy(), 1);
-        channel.configure(Some(audio_session(choice, 4000 + offset)), now);
-        channel.open();
-        channel
-    });
-    let mut video = VideoChannel::new(network.sockets(address(5002)), policy(), 1);
-    video.configure(Some(video_session(choice)), now);
-    video.open();
+    let transport = |id, port| Transport::new(id, network.sockets(address(port)), policy(), 1);
+    let (mut call, mut listener) = (LegMedia::default(), LegMedia::default());
+    call.attach(transport(AudioSession::TRANSPORT, 5000));
+    call.attach(transport(VideoSession::TRANSPORT, 5002));
+    listener.attach(transport(AudioSession::TRANSPORT, 5004));
+    let mut session = Session::of(Some(audio_session(choice, 4000)), Some(video_session(choice)));
+    if input.len() % 2 == 1 {
+        session.transports.truncate(1);
+        session.tracks[1].transport = AudioSession::TRANSPORT;
+    }
+    call.configure(&session, now);
+    listener.configure(&audio_session(choice, 4004).into(), now);
+    call.open();
+    listener.open();
 
     let (mut inbox, mut frame, mut pictures) = (Inbox::new(), Frame::default(), Vec::new());
     for (action, datagram) in records(input) {
@@ -58,8 +65,10 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
         let socket = if action & 1 == 0 { &mut peer.rtp } else { &mut peer.rtcp };
         socket.send(now, datagram, address(5000 + u16::from(action & 3)));
         for _ in 0..pick(&[1, 1, 0, 2, 8], action >> 3) {
+            let mut audio = call.audio_channel().unwrap();
+            let mut other = listener.audio_channel().unwrap();
             if action & 4 != 0 && audio.can_forward_to(&other) {
-                audio.forward(now, &mut inbox, Some(&mut other));
+                audio.forward(now, &mut inbox, &mut other);
                 other.idle(now, PERIOD, &mut inbox);
             } else {
                 audio.receive(now, &mut inbox);
@@ -68,16 +77,16 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
                 assert_eq!(frame.samples().len(), length);
                 other.push(now, PERIOD, &mut frame);
             }
-            audio.keys().iter().for_each(|&key| other.send_dtmf(key));
+            audio.digits().iter().for_each(|&signal| other.send_dtmf(signal));
+            let mut video = call.video_channel().unwrap();
             video.receive(now, &mut inbox, |picture| pictures.push(picture.clone()));
             pictures.drain(..).for_each(|picture| video.send(now, &picture));
             video.flush(now);
             now += PERIOD;
         }
     }
-    let _ = (audio.statistics(), video.statistics());
-    audio.close(now);
-    video.close(now);
+    let _ = MediaKind::ALL.map(|kind| call.statistics(kind));
+    call.close(now);
 });
 
 fn address(port: u16) -> SocketAddr {

@@ -67,8 +67,10 @@ fn carry_out(call: &mut Call<()>, now: Instant) {
             Output::Needs(needs) => {
                 let ports = Ports {
                     address: [127, 0, 0, 1].into(),
-                    audio: needs.audio.then_some(20_000),
-                    video: needs.video.then_some(20_002),
+                    numbers: needs
+                        .into_iter()
+                        .map(|kind| (kind, 20_000 + 2 * kind as u16))
+                        .collect(),
                 };
                 call.accept(ports, now);
             }
@@ -77,11 +79,16 @@ fn carry_out(call: &mut Call<()>, now: Instant) {
             }
             // The engine divides by these.
             Output::Media(media) => {
-                if let Some(audio) = media.audio {
+                if let Some(audio) = media.audio() {
                     assert!([10, 20, 30, 40, 50, 60].contains(&audio.ptime.as_millis()));
                     let mut rates = audio.accepted.iter().map(|each| each.1.sample_rate().0);
                     assert!(rates.all(|rate| (8000..=48_000).contains(&rate) && rate % 100 == 0));
-                    assert!(audio.events.is_none_or(|events| events.clock.0 > 0));
+                    assert!(
+                        audio
+                            .events
+                            .as_ref()
+                            .is_none_or(|events| events.clock.0 > 0)
+                    );
                 }
             }
             _ => {}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use engine::LegReport;
-use formats::{AudioCodec, VideoCodec};
+use formats::{AudioCodec, MediaKind, Session, VideoCodec};
 use msml::mask;
 use rtp::Statistics;
 use serde_json::{Value, json};
@@ -67,13 +67,15 @@ impl CallRecord {
         self.ended = Some((SystemTime::now(), cause));
     }
 
-    pub(super) fn set_media(&mut self, media: &sip::Media) {
-        if let Some(audio) = &media.audio {
+    pub(super) fn set_media(&mut self, session: &Session) {
+        if let Some((audio, transport)) =
+            session.audio().zip(session.transport_of(MediaKind::Audio))
+        {
             self.codec = Some(audio.codec);
-            self.is_encrypted = audio.route.srtp.is_some();
-            self.remote_media = Some(audio.route.rtp);
+            self.is_encrypted = transport.srtp.is_some();
+            self.remote_media = Some(transport.rtp);
         }
-        if let Some(video) = &media.video {
+        if let Some(video) = session.video() {
             self.video_codec = Some(video.packing.codec());
         }
     }
@@ -81,8 +83,8 @@ impl CallRecord {
     /// Takes newer figures, and adds what is new in them to the server's counters.
     pub(super) fn update(&mut self, report: &LegReport, metrics: &Metrics) {
         let old = std::mem::replace(&mut self.figures, *report);
-        for (old, new) in [(old.audio, report.audio), (old.video, report.video)] {
-            let (old, new) = (old.unwrap_or_default(), new.unwrap_or_default());
+        for kind in MediaKind::ALL {
+            let [old, new] = [&old, report].map(|each| each.of(kind).unwrap_or_default());
             let growth = |count: fn(&Statistics) -> u64| count(&new).saturating_sub(count(&old));
             metrics.rtp_packets_sent.inc_by(growth(|s| s.packets_sent));
             metrics
@@ -156,7 +158,7 @@ pub(super) fn figures(report: &LegReport) -> Value {
             "latched": figures.latched,
         })
     };
-    let mut all = medium(report.audio.unwrap_or_default());
-    all["video"] = report.video.map(medium).into();
+    let mut all = medium(report.of(MediaKind::Audio).unwrap_or_default());
+    all["video"] = report.of(MediaKind::Video).map(medium).into();
     all
 }

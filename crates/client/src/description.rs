@@ -112,7 +112,7 @@ impl Medium {
 
     pub(crate) fn video_number(&self, packing: VideoPacking) -> Option<u8> {
         let (usual, name, _) = video_format(packing);
-        let mut formats = self.named("video", name.to_owned(), usual).into_iter();
+        let mut formats = self.named("video", name, usual).into_iter();
         let found = formats.find(|format| {
             format.parameters.contains("packetization-mode=1") == (packing == VideoPacking::Rfc6184)
         });

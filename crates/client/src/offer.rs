@@ -3,12 +3,14 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use formats::{AudioCodec, Law, VideoPacking};
+use formats::{AudioCodec, Codec, CodecInfo, Law, VideoPacking};
 
 use crate::{Description, Error, Result};
 
 /// The Content-Type of a session description.
 pub const SDP: &str = "application/sdp";
+
+const DYNAMIC_AUDIO_TYPE: u8 = 111;
 
 /// The default is PCMU in packets of 20 ms, with telephone-event and no video.
 #[derive(Clone, Debug)]
@@ -16,7 +18,7 @@ pub struct Offer {
     pub audio: Option<AudioCodec>,
     /// A multiple of 10 ms, from 10 to 60.
     pub ptime: Duration,
-    /// The payload type of telephone-event. Without it keys travel as tones.
+    /// The payload type of telephone-event. Without it digits travel as tones.
     pub events: Option<u8>,
     pub video: Option<VideoPacking>,
     /// Whether a key frame may be asked for by RTCP. If not, the server asks by INFO.
@@ -85,9 +87,11 @@ impl Offer {
 
     /// From a codec's name, as a user types it.
     pub fn named(name: &str) -> Result<Self> {
-        let [mu, a] = [Law::Mu, Law::A].map(AudioCodec::G711);
-        let mut codecs = [mu, a, AudioCodec::G722, AudioCodec::Opus].into_iter();
-        let codec = codecs.find(|codec| codec.to_string().eq_ignore_ascii_case(name));
+        let is_listed = Self::CODECS
+            .iter()
+            .any(|each| each.eq_ignore_ascii_case(name));
+        let row = CodecInfo::named(name).filter(|_| is_listed);
+        let codec = row.and_then(|row| row.codec.audio());
         let unknown = || Error::Invalid(format!("{name} is none of {}", Self::CODECS.join(", ")));
         codec.map(Self::audio).ok_or_else(unknown)
     }
@@ -150,7 +154,10 @@ impl Offer {
         number: u8,
         events: Option<u8>,
     ) -> String {
-        let channels = if codec == AudioCodec::Opus { "/2" } else { "" };
+        let channels = match codec.info().channels {
+            1 => String::new(),
+            count => format!("/{count}"),
+        };
         let mut lines = vec![
             format!("m=audio {port} RTP/AVP {number}"),
             format!("a=rtpmap:{number} {}{channels}", audio_name(codec)),
@@ -189,14 +196,8 @@ fn opening(host: IpAddr, version: u32) -> String {
     format!("v=0\r\no=client 1 {version} {place}\r\ns=-\r\nc={place}\r\nt=0 0\r\n")
 }
 
-/// RFC 3551 §6
 pub(crate) fn audio_number(codec: AudioCodec) -> u8 {
-    match codec {
-        AudioCodec::G711(Law::Mu) => 0,
-        AudioCodec::G711(Law::A) => 8,
-        AudioCodec::G722 => 9,
-        _ => 111,
-    }
+    codec.info().offered_type().unwrap_or(DYNAMIC_AUDIO_TYPE)
 }
 
 pub(crate) fn audio_name(codec: AudioCodec) -> String {
@@ -208,15 +209,13 @@ pub(crate) fn events_name(codec: AudioCodec) -> String {
 }
 
 /// Our payload type, the `rtpmap` and the `fmtp`.
-pub(crate) fn video_format(packing: VideoPacking) -> (u8, &'static str, &'static str) {
-    match packing {
-        VideoPacking::Rfc2190 => (34, "H263/90000", "QCIF=1;CIF=1"),
-        VideoPacking::Rfc4629 => (115, "H263-1998/90000", "QCIF=1;CIF=1"),
-        VideoPacking::Rfc6184Single => (116, "H264/90000", "profile-level-id=42e01f"),
-        VideoPacking::Rfc6184 => (
-            117,
-            "H264/90000",
-            "profile-level-id=42e01f;packetization-mode=1",
-        ),
-    }
+pub(crate) fn video_format(packing: VideoPacking) -> (u8, String, &'static str) {
+    let (number, parameters) = match packing {
+        VideoPacking::Rfc2190 => (34, "QCIF=1;CIF=1"),
+        VideoPacking::Rfc4629 => (115, "QCIF=1;CIF=1"),
+        VideoPacking::Rfc6184Single => (116, "profile-level-id=42e01f"),
+        VideoPacking::Rfc6184 => (117, "profile-level-id=42e01f;packetization-mode=1"),
+    };
+    let row = Codec::Video(packing).info();
+    (number, format!("{}/{}", row.name, row.clock.0), parameters)
 }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use formats::{Digit, Law, SampleRate};
-use rtp::{AudioChannel, DtmfSignal, Footprint};
+use rtp::{DtmfSignal, Footprint};
 use smallvec::SmallVec;
 
 use crate::leg::{LegReport, LegState};
@@ -113,8 +113,7 @@ impl Member {
     }
 
     pub(crate) fn has_keys_as_tones(&self) -> bool {
-        let audio = self.leg().and_then(|leg| leg.audio.as_ref());
-        audio.is_some_and(AudioChannel::has_keys_as_tones)
+        self.leg().is_some_and(LegState::has_dtmf_as_tones)
     }
 
     pub(crate) fn screen(&mut self) -> &mut Screen {
@@ -131,7 +130,7 @@ impl Member {
     /// Ends a key that it is being sent, and whose `Up` will never come.
     pub(crate) fn release_digits(&mut self) {
         match &mut self.body {
-            Body::Leg(leg) => leg.audio.iter_mut().for_each(AudioChannel::release_digits),
+            Body::Leg(leg) => leg.release_digits(),
             Body::Mixer(mixer) => mixer.key_tones.release(),
         }
     }

@@ -1,17 +1,21 @@
-//! The names of keys, codecs, file formats and negotiated sessions that the other crates share.
+//! The names of DTMF digits, codecs, file formats and negotiated sessions that the other crates share.
 //! The language, the signalling and the media meet in these types, and so need not know each other.
 
 mod codec;
 mod digit;
 mod file;
+mod rate;
 mod session;
 
 pub use codec::{
-    AudioCodec, ClockRate, Form, G726Packing, Law, SampleRate, VideoCodec, VideoPacking,
+    AudioCodec, CODECS, Codec, CodecInfo, Form, G726Packing, Law, Parameters, StaticType,
+    VideoCodec, VideoPacking,
 };
 pub use digit::{Digit, Key};
 pub use file::{Container, Encoding, FormatHint};
+pub use rate::{ClockRate, SampleRate};
 pub use session::{
-    AudioSession, EventFormat, KeyFrameRequest, Latch, PayloadType, Route, SrtpKey, SrtpKeys,
-    SrtpSuite, VideoSession,
+    Attribute, AudioFormat, AudioSession, Direction, EventFormat, KeyFrameRequest, Latch,
+    MediaKind, PayloadType, Route, Session, SrtpKey, SrtpKeys, SrtpSuite, TrackFormat, TrackSpec,
+    TransportId, TransportSpec, VideoFormat, VideoSession,
 };

@@ -130,7 +130,7 @@ impl Ear {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::{CODECS, PCMU};
+    use crate::plan::{PCMU, codecs};
     use crate::speech::{CYCLE, Part, Speech};
 
     fn packet(sequence: u16, payload: &[u8]) -> Vec<u8> {
@@ -152,7 +152,7 @@ mod tests {
     #[test]
     fn the_delay_of_the_leaders_sound_is_found_in_every_codec() {
         let delay = Duration::from_millis(33);
-        for codec in CODECS {
+        for codec in codecs() {
             let (mut ear, mut tally) = (Ear::new(codec, 0), Tally::default());
             let (speech, onset, start) = (Speech::new(codec), Onset::default(), Instant::now());
             ear.time_crossing(Kind::Bridge, onset.clone());

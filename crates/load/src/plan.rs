@@ -7,21 +7,10 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use formats::{AudioCodec, G726Packing, Law, SampleRate};
+use formats::{AudioCodec, CodecInfo, Law};
 
 pub(crate) const PCMU: AudioCodec = AudioCodec::G711(Law::Mu);
 pub(crate) const PCMA: AudioCodec = AudioCodec::G711(Law::A);
-pub(crate) const CODECS: [AudioCodec; 6] = [
-    PCMU,
-    PCMA,
-    AudioCodec::G722,
-    AudioCodec::Opus,
-    AudioCodec::G726 {
-        bits: 4,
-        packing: G726Packing::LowBitsFirst,
-    },
-    AudioCodec::L16(SampleRate::WIDE),
-];
 
 /// Among the media that come with the server.
 pub const SAMPLE_PROMPT: &str = "file://./prompts/enter_pin.wav";
@@ -200,7 +189,13 @@ impl FromStr for Mix {
 
 /// By its name in SDP. L16 is at 16 kHz.
 pub fn codec_named(name: &str) -> Result<AudioCodec, String> {
-    named(name, &CODECS)
+    named(name, &codecs())
+}
+
+/// One of each family of audio codecs.
+pub(crate) fn codecs() -> Vec<AudioCodec> {
+    let rows = CodecInfo::families().into_iter();
+    rows.filter_map(|row| row.codec.audio()).collect()
 }
 
 fn named<T: Copy + fmt::Display>(name: &str, all: &[T]) -> Result<T, String> {

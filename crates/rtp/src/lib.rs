@@ -1,24 +1,31 @@
-//! One medium of one call on the wire: sockets, latching, SRTP, RTCP, jitter buffer and keys.
+//! The media of one call on the wire: sockets, latching, SRTP, RTCP, jitter buffer and DTMF.
 //!
-//! An [`AudioChannel`] or a [`VideoChannel`] is stepped by its owner's thread. It is given `now`
-//! and its [`Sockets`], so it runs the same over UDP and, in virtual time, over a [`virtual_link`].
-//! It takes no lock, and once its buffers have grown it allocates only for SRTP packets and
-//! for a FIR or a BYE. A bad packet is counted in the [`Statistics`] and dropped.
+//! A [`LegMedia`] is a list of tracks on a list of transports. A [`Transport`] owns the sockets and
+//! the RTP streams; an [`AudioTrack`] or a [`VideoTrack`] turns packets into media and back, and is
+//! stepped through a [`Channel`] by its owner's thread. It is given `now` and its [`Sockets`], so it
+//! runs the same over UDP and, in virtual time, over a [`virtual_link`]. It takes no lock, and once
+//! its buffers have grown it allocates only for SRTP packets and for a FIR or a BYE. A bad packet
+//! is counted in the [`Statistics`] and dropped.
 
 mod audio;
+mod channel;
+mod dtmf;
 mod footprint;
-mod keys;
+mod leg_media;
 mod packet;
-mod pictures;
 mod socket;
 mod status;
+mod stream;
 mod transport;
+mod video;
 pub mod virtual_link;
 
-pub use audio::AudioChannel;
+pub use self::video::VideoTrack;
+pub use audio::AudioTrack;
+pub use channel::{AudioChannel, Channel, VideoChannel};
+pub use dtmf::{DtmfSignal, DtmfTones};
 pub use footprint::{Footprint, prefetch};
-pub use keys::{DtmfSignal, DtmfTones};
-pub use pictures::VideoChannel;
+pub use leg_media::LegMedia;
 pub use socket::{Datagram, Inbox, Poller, Socket, Sockets, send_in_runs};
 pub use status::{Notice, Statistics};
-pub use transport::Policy;
+pub use transport::{Policy, Transport};

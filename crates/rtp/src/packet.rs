@@ -7,17 +7,36 @@ use formats::PayloadType;
 pub(crate) struct Packet<'a> {
     pub(crate) payload_type: PayloadType,
     pub(crate) marker: bool,
-    pub(crate) place: Place,
+    pub(crate) id: PacketId,
     pub(crate) payload: &'a [u8],
 }
 
 /// Where in which stream a packet belongs.
 #[derive(Clone, Copy)]
-pub(crate) struct Place {
-    pub(crate) ssrc: u32,
-    pub(crate) sequence: u16,
-    pub(crate) timestamp: u32,
+pub(crate) struct PacketId {
+    pub(crate) ssrc: Ssrc,
+    pub(crate) sequence: Sequence,
+    pub(crate) timestamp: Timestamp,
 }
+
+/// What varies among the headers of the packets that we send.
+#[derive(Clone, Copy)]
+pub(crate) struct Header {
+    pub(crate) payload_type: PayloadType,
+    pub(crate) marker: bool,
+    pub(crate) timestamp: Timestamp,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Ssrc(pub(crate) u32);
+
+/// It wraps around, and so has no order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Sequence(pub(crate) u16);
+
+/// It wraps around, and so has no order.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Timestamp(pub(crate) u32);
 
 impl<'a> Packet<'a> {
     pub(crate) fn parse(bytes: &'a [u8]) -> Option<Self> {
@@ -25,29 +44,51 @@ impl<'a> Packet<'a> {
         Some(Self {
             payload_type: PayloadType(packet.payload_type()),
             marker: packet.marker_bit(),
-            place: Place {
-                ssrc: packet.ssrc(),
-                sequence: packet.sequence_number(),
-                timestamp: packet.timestamp(),
+            id: PacketId {
+                ssrc: Ssrc(packet.ssrc()),
+                sequence: Sequence(packet.sequence_number()),
+                timestamp: Timestamp(packet.timestamp()),
             },
             payload: &bytes[packet.payload_offset()..][..packet.payload_len()],
         })
     }
+
+    /// The same header, for a payload that is kept elsewhere.
+    pub(crate) fn with_payload(self, payload: &[u8]) -> Packet<'_> {
+        Packet {
+            payload_type: self.payload_type,
+            marker: self.marker,
+            id: self.id,
+            payload,
+        }
+    }
 }
 
-impl Place {
+impl PacketId {
     /// Negative if `self` is the earlier one.
     pub(crate) fn packets_after(self, other: Self) -> i64 {
-        i64::from(self.sequence.wrapping_sub(other.sequence) as i16)
+        i64::from(self.sequence.0.wrapping_sub(other.sequence.0) as i16)
     }
 
     /// Negative if `self` is the earlier one.
     pub(crate) fn ticks_after(self, other: Self) -> i64 {
-        ticks_between(other.timestamp, self.timestamp)
+        self.timestamp.ticks_since(other.timestamp)
     }
 }
 
-/// The shorter way round from one timestamp to another.
-pub(crate) fn ticks_between(from: u32, to: u32) -> i64 {
-    i64::from(to.wrapping_sub(from) as i32)
+impl Sequence {
+    pub(crate) fn next(self) -> Self {
+        Self(self.0.wrapping_add(1))
+    }
+}
+
+impl Timestamp {
+    pub(crate) fn plus(self, ticks: impl Into<i64>) -> Self {
+        Self(self.0.wrapping_add(ticks.into() as u32))
+    }
+
+    /// The shorter way round. Negative if `self` is the earlier one.
+    pub(crate) fn ticks_since(self, earlier: Self) -> i64 {
+        i64::from(self.0.wrapping_sub(earlier.0) as i32)
+    }
 }

@@ -1,12 +1,12 @@
-//! What a channel tells its owner, beside the media.
+//! What the media of a call tell their owner, beside the media.
 
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Notice {
-    /// A peer that should be sending has sent neither RTP nor RTCP for the policy's timeout.
-    /// Given once for each such silence.
+    /// A peer that should be sending has sent neither RTP nor RTCP, on any transport, for the
+    /// policy's timeout. Given once for each such silence.
     Silent,
     /// Media keeps coming from this host, which the policy refuses, and from no other. Given once.
     RefusedHost(IpAddr),

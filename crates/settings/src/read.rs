@@ -5,7 +5,7 @@ use std::path::{Component, PathBuf};
 use std::time::Duration;
 
 use crate::keys::{Entry, Keys};
-use crate::values::EVERY_CODEC;
+use crate::values::every_codec;
 use crate::{
     Admin, Codecs, Engine, Error, Hosts, Http, Limits, Log, Media, Msml, Networks, Rtp, Settings,
     Shutdown, Sip, Tls,
@@ -82,7 +82,7 @@ fn rtp(keys: &mut Keys) -> Rtp {
             .filter(|time: &Duration| !time.is_zero()),
         latch: keys.value("rtp.latch", "same-host"),
         allow: Networks(keys.list("rtp.allow", "0.0.0.0/0, ::/0")),
-        codecs: Codecs(keys.list("rtp.codecs", EVERY_CODEC)),
+        codecs: Codecs(keys.list("rtp.codecs", &every_codec())),
     };
     keys.require(rtp.codecs.has_audio(), "rtp.codecs", "names no audio codec");
     rtp

@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use formats::{Latch, Law, VideoCodec};
+use formats::{CodecInfo, Latch, MediaKind};
 
 pub(crate) trait FromText: Sized {
     /// Whether the text must stay out of all output.
@@ -189,7 +189,11 @@ impl FromText for Mount {
     }
 }
 
-pub(crate) const EVERY_CODEC: &str = "PCMU, PCMA, G722, opus, G726, L16, H263, H264";
+/// The default of `rtp.codecs`.
+pub(crate) fn every_codec() -> String {
+    let names: Vec<_> = CodecInfo::families().iter().map(|row| row.family).collect();
+    names.join(", ")
+}
 
 /// The codecs that offers and answers may name.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -198,42 +202,34 @@ pub struct Codecs(pub(crate) Vec<Family>);
 impl Codecs {
     /// Whether an encoding name of SDP, such as `AAL2-G726-32` or `H263-1998`, is of one of them.
     pub fn allows(&self, name: &str) -> bool {
-        let mut families = name
-            .split('-')
-            .filter_map(|part| Family::from_text(part).ok());
-        families.any(|family| self.0.contains(&family))
+        CodecInfo::named(name).is_some_and(|row| self.0.contains(&Family::of(row)))
     }
 
     pub(crate) fn has_audio(&self) -> bool {
-        self.0
-            .iter()
-            .any(|family| !matches!(family, Family::Video(_)))
+        self.0.iter().any(|family| family.kind == MediaKind::Audio)
     }
 }
 
 /// A codec in all its rates and packings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Family {
-    G711(Law),
-    G722,
-    Opus,
-    G726,
-    L16,
-    Video(VideoCodec),
+pub(crate) struct Family {
+    name: &'static str,
+    kind: MediaKind,
+}
+
+impl Family {
+    fn of(row: &CodecInfo) -> Self {
+        Self {
+            name: row.family,
+            kind: row.codec.kind(),
+        }
+    }
 }
 
 impl FromText for Family {
     fn from_text(text: &str) -> Result<Self, String> {
-        let choices = [
-            ("PCMU", Self::G711(Law::Mu)),
-            ("PCMA", Self::G711(Law::A)),
-            ("G722", Self::G722),
-            ("opus", Self::Opus),
-            ("G726", Self::G726),
-            ("L16", Self::L16),
-            ("H263", Self::Video(VideoCodec::H263)),
-            ("H264", Self::Video(VideoCodec::H264)),
-        ];
+        let rows = CodecInfo::families().into_iter();
+        let choices: Vec<_> = rows.map(|row| (row.family, Self::of(row))).collect();
         one_of(&text.replace('.', ""), &choices)
     }
 }

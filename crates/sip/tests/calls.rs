@@ -1,14 +1,15 @@
 //! A call's answers to the peer's requests.
 
-use sip::{Ending, Method, Needs, Part, Signal};
+use formats::MediaKind;
+use sip::{Ending, Method, Part, Signal};
 
 use crate::peer::{PCMU, Peer, SDP, invite, ports, request, sdp};
 
 #[test]
 fn an_invite_gets_ringing_then_an_answer_and_bye_ends_the_call() {
     let mut peer = Peer::dial(invite(PCMU));
-    let (audio, video) = (true, false);
-    assert_eq!(peer.needs, Some(Needs { audio, video }));
+
+    assert_eq!(peer.needs, Some(vec![MediaKind::Audio]));
     peer.accept();
     assert_eq!(peer.statuses(), [180, 200]);
     for response in &peer.responses {
@@ -199,7 +200,7 @@ fn a_reliable_180_carries_our_offer_and_the_prack_its_answer() {
     let prack = prack(&mut peer).with_body(SDP, sdp(PCMU));
     assert!(peer.send(prack).body.is_empty());
     peer.ack(None);
-    assert!(peer.audio().route.we_send && peer.ending.is_none());
+    assert!(peer.audio_direction().we_send && peer.ending.is_none());
 }
 
 #[test]
@@ -208,7 +209,7 @@ fn a_multipart_invite_can_be_answered_in_parts() {
     let body = offer + "--b\r\nContent-Type: text/xml\r\n\r\n<msml/>\r\n--b--";
     let mut peer = Peer::dial(invite("").with_body("multipart/mixed;boundary=b", body));
     let result = Part::new("text/xml", b"<result/>");
-    let ports = ports(peer.needs.unwrap());
+    let ports = ports(peer.needs.take().unwrap());
     peer.call.accept_with(ports, Some(result.clone()), peer.now);
     peer.drain();
     let answer = Part::new(SDP, peer.call.local_sdp().as_bytes());

@@ -1,7 +1,9 @@
 //! Offer and answer.
 
-use formats::{AudioCodec, ClockRate, G726Packing, KeyFrameRequest, Law, PayloadType};
-use formats::{SampleRate, SrtpSuite, VideoPacking};
+use formats::{
+    AudioCodec, ClockRate, Direction, G726Packing, KeyFrameRequest, Law, MediaKind, PayloadType,
+    SampleRate, Session, SrtpSuite, VideoPacking,
+};
 use sip::{Codecs, Ending, Method, Ports, Settings, Transport};
 
 use crate::peer::{FORBIDDEN_PORT, PCMU, Peer, SDP, address, invite, request};
@@ -100,7 +102,7 @@ fn a_control_dialog_has_no_media_however_its_sdp_is_spaced() {
     let sloppy = "v=0 \no=an app 1 IN IP4 0.0.0.0 \n\ns= \r\nc=IN  IP4 0.0.0.0 \nt=0";
     let peer = Peer::connected(invite("").with_body(SDP, sloppy));
     assert!(peer.lines("m=").is_empty());
-    assert_eq!((&peer.media[0].audio, &peer.media[0].video), (&None, &None));
+    assert_eq!(peer.media[0], Session::default());
 }
 
 #[test]
@@ -117,13 +119,18 @@ fn each_offer_is_answered_afresh_and_the_version_rises_only_with_a_change() {
         let before = version(&peer);
         assert_eq!(peer.reinvite(&format!("{PCMU}{extra}")), 200);
         assert_eq!(peer.lines(direction).len(), 1, "{extra}");
-        let route = &peer.audio().route;
-        assert_eq!((route.we_send, route.peer_sends), (we_send, peer_sends));
+        assert_eq!(
+            peer.audio_direction(),
+            Direction {
+                we_send,
+                peer_sends
+            }
+        );
         assert_eq!(version(&peer) - before, step, "{extra}");
     }
     assert_eq!(peer.reinvite("a=inactive\nm=audio 4100 RTP/AVP 8"), 200);
     assert_eq!(peer.lines("m="), ["m=audio 20000 RTP/AVP 8"]);
-    assert!(!peer.audio().route.we_send);
+    assert!(!peer.audio_direction().we_send);
 }
 
 #[test]
@@ -150,7 +157,7 @@ fn rtcp_goes_to_the_next_port_the_named_one_or_the_same() {
         ("a=rtcp:5000\na=rtcp-mux", None),
     ] {
         let peer = offering(&format!("{PCMU}{extra}"));
-        assert_eq!(peer.audio().route.rtcp, rtcp.map(address));
+        assert_eq!(peer.audio_transport().rtcp, rtcp.map(address));
         assert_eq!(peer.lines("a=rtcp-mux").is_empty(), rtcp.is_some());
     }
 }
@@ -162,13 +169,12 @@ fn ipv6_is_answered_from_an_ipv6_address_only() {
     let mut peer = Peer::dial(invite(&media));
     let ports = Ports {
         address: "::1".parse().unwrap(),
-        audio: Some(20_000),
-        video: None,
+        numbers: vec![(MediaKind::Audio, 20_000)],
     };
     peer.call.accept(ports, peer.now);
     peer.drain();
     assert_eq!(peer.lines("c="), ["c=IN IP6 ::1"]);
-    assert_eq!(peer.audio().route.rtp, address("[::1]:4000"));
+    assert_eq!(peer.audio_transport().rtp, address("[::1]:4000"));
 }
 
 #[test]
@@ -212,7 +218,7 @@ fn our_offer_is_answered_in_the_ack_and_both_numberings_are_heard() {
         let format = (PayloadType(number), ClockRate(8000));
         assert!(events.accepted.contains(&format));
     }
-    assert_eq!(peer.media[0].video, None);
+    assert_eq!(peer.media[0].video(), None);
 
     let mut mute = Peer::answered(request(Method::Invite, 1));
     mute.ack(None);
@@ -234,7 +240,7 @@ fn a_later_offer_of_ours_keeps_lines_and_numbers_and_lifts_a_hold() {
     peer.ack(Some(
         "m=image 0 udptl t38\nm=audio 4100 RTP/AVP 0\nm=video 0 RTP/AVP 34",
     ));
-    assert!(peer.audio().route.we_send && version(&peer) == 2);
+    assert!(peer.audio_direction().we_send && version(&peer) == 2);
 }
 
 #[test]
@@ -286,11 +292,11 @@ fn srtp_is_answered_with_a_key_of_ours_that_stays() {
         let mut peer = offering(&media);
         assert_eq!(peer.lines("m=")[1], format!("m=audio 20000 {protocol} 0"));
         assert_eq!(peer.lines("a=crypto:7 AES_CM_128_HMAC_SHA1_32").len(), 1);
-        let keys = peer.audio().route.srtp.clone().unwrap();
+        let keys = peer.audio_transport().srtp.clone().unwrap();
         assert_eq!(keys.suite, SrtpSuite::AesCm128HmacSha1_32);
         assert!(keys.theirs.0 == [b'A'; 30] && keys.ours != keys.theirs);
         peer.reinvite(&media.replace("QUFB", "QkJC"));
-        let later = peer.audio().route.srtp.clone().unwrap();
+        let later = peer.audio_transport().srtp.clone().unwrap();
         assert!(later.ours == keys.ours && later.theirs.0 == [b'B'; 30]);
 
         peer.ask(Method::Invite);
@@ -315,4 +321,26 @@ fn srtp_that_we_cannot_do_is_refused_and_not_answered_in_the_clear() {
         assert!(refusal_of(&format!("m=audio 4000 {rest}")).contains("SRTP"));
     }
     assert!(refusal_of("m=audio 4000 UDP/TLS/RTP/SAVPF 0").contains("protocol"));
+}
+
+#[test]
+fn attributes_that_we_do_not_act_on_are_kept_and_never_echoed() {
+    let line = "a=label:1\na=ptime:30\na=rtcp-fb:0 nack\na=fmtp:0 x=1\na=sendonly\n";
+    let peer = Peer::connected(invite(&format!("a=ice-lite\n{PCMU}{line}")));
+    let kept = peer.session().tracks[0].other_attributes.iter();
+    let kept: Vec<_> = kept
+        .map(|each| (&*each.name, each.value.as_deref()))
+        .collect();
+    assert_eq!(
+        kept,
+        [
+            ("label", Some("1")),
+            ("rtcp-fb", Some("0 nack")),
+            ("ice-lite", None)
+        ]
+    );
+    assert_eq!(peer.audio().parameters.get("X"), Some("1"));
+    for start in ["a=label", "a=rtcp-fb", "a=ice", "a=fmtp:0"] {
+        assert!(peer.lines(start).is_empty(), "{start}");
+    }
 }

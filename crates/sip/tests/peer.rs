@@ -4,10 +4,10 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use formats::{AudioSession, VideoSession};
+use formats::{AudioFormat, Direction, MediaKind, Session, TransportSpec, VideoFormat};
 use sip::{
-    Call, Ending, Hop, Media, Message, Method, Needs, Output, Ports, Request, Response, Settings,
-    Setup, Signal, Transport, new_branch,
+    Call, Ending, Hop, Message, Method, Needs, Output, Ports, Request, Response, Settings, Setup,
+    Signal, Transport, new_branch,
 };
 
 pub(crate) const LIMIT: usize = 65_536;
@@ -54,10 +54,13 @@ pub(crate) fn invite(media: &str) -> Request {
 }
 
 pub(crate) fn ports(needs: Needs) -> Ports {
+    let port = |kind| match kind {
+        MediaKind::Audio => (kind, 20_000),
+        MediaKind::Video => (kind, 20_002),
+    };
     Ports {
         address: [127, 0, 0, 1].into(),
-        audio: needs.audio.then_some(20_000),
-        video: needs.video.then_some(20_002),
+        numbers: needs.into_iter().map(port).collect(),
     }
 }
 
@@ -71,7 +74,7 @@ pub(crate) struct Peer {
     pub(crate) responses: Vec<Response>,
     pub(crate) repeats: Vec<u128>,
     pub(crate) sent: Vec<(u128, Hop, Request)>,
-    pub(crate) media: Vec<Media>,
+    pub(crate) media: Vec<Session>,
     pub(crate) infos: Vec<Request>,
     pub(crate) signals: Vec<Signal>,
     pub(crate) refused_infos: Vec<u16>,
@@ -272,11 +275,23 @@ impl Peer {
         lines.filter(|line| line.starts_with(start)).collect()
     }
 
-    pub(crate) fn audio(&self) -> &AudioSession {
-        self.media.last().unwrap().audio.as_ref().unwrap()
+    pub(crate) fn session(&self) -> &Session {
+        self.media.last().unwrap()
     }
 
-    pub(crate) fn video(&self) -> &VideoSession {
-        self.media.last().unwrap().video.as_ref().unwrap()
+    pub(crate) fn audio(&self) -> &AudioFormat {
+        self.session().audio().unwrap()
+    }
+
+    pub(crate) fn audio_transport(&self) -> &TransportSpec {
+        self.session().transport_of(MediaKind::Audio).unwrap()
+    }
+
+    pub(crate) fn audio_direction(&self) -> Direction {
+        self.session().track(MediaKind::Audio).unwrap().direction
+    }
+
+    pub(crate) fn video(&self) -> &VideoFormat {
+        self.session().video().unwrap()
     }
 }

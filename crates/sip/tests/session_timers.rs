@@ -70,7 +70,7 @@ fn our_reinvite_repeats_our_sdp_and_each_200_gets_an_ack() {
     let (invite, ack) = (&peer.sent[0].2.headers, &peer.last_sent().headers);
     assert_eq!(ack.cseq(), Some((1, Method::Ack)));
     assert_ne!(ack.branch(), invite.branch());
-    assert_eq!(peer.audio().route.rtp.port(), 4444);
+    assert_eq!(peer.audio_transport().rtp.port(), 4444);
 }
 
 #[test]

@@ -27,6 +27,8 @@ pub struct Concealer {
     law: Law,
     /// Samples made up since the loss began.
     concealed: usize,
+    /// The decoder made up the last of them.
+    by_decoder: bool,
 }
 
 impl Concealer {
@@ -37,6 +39,7 @@ impl Concealer {
             codes: Vec::new(),
             law: Law::Mu,
             concealed: 0,
+            by_decoder: false,
         }
     }
 
@@ -72,6 +75,16 @@ impl Concealer {
         }
         output.extend(self.continuation().take(count).map(to_sample));
         self.concealed = self.concealed.saturating_add(count);
+        self.by_decoder = false;
+    }
+
+    /// In the place of `conceal`: fades what a decoder has made up, as our own sound would fade.
+    pub fn fade(&mut self, made_up: &mut [i16]) {
+        for sample in made_up {
+            *sample = to_sample(f32::from(*sample) * self.gain_at(self.concealed));
+            self.concealed = self.concealed.saturating_add(1);
+        }
+        self.by_decoder = true;
     }
 
     /// Whether `conceal` would give only zeros: the sound has faded out, or none was heard.
@@ -87,7 +100,14 @@ impl Concealer {
         }
         let length = self.rate.samples_in(BLEND).min(samples.len());
         let pairs = samples[..length].iter_mut().zip(self.continuation());
-        for (index, (sample, made_up)) in pairs.enumerate() {
+        let gain = self.gain_at(self.concealed);
+        for (index, (sample, repeated)) in pairs.enumerate() {
+            // A decoder joins its own sound up, so only the level has to come back.
+            let made_up = if self.by_decoder {
+                f32::from(*sample) * gain
+            } else {
+                repeated
+            };
             *sample = blend(made_up, f32::from(*sample), index, length);
         }
         self.concealed = 0;
@@ -101,13 +121,20 @@ impl Concealer {
 
     fn continuation(&self) -> impl Iterator<Item = f32> {
         let end = self.rate.samples_in(SILENT_AFTER);
-        let fade = (end - self.rate.samples_in(FULL_LEVEL_FOR)) as f32;
+
         let phase = self.concealed.checked_rem(self.samples.len()).unwrap_or(0);
         let repeated = self.samples.iter().cycle().skip(phase);
         (self.concealed..end)
             .zip(repeated)
-            .map(move |(at, &sample)| f32::from(sample) * ((end - at) as f32 / fade).min(1.0))
+            .map(move |(at, &sample)| f32::from(sample) * self.gain_at(at))
             .chain(std::iter::repeat(0.0))
+    }
+
+    /// So many samples into a loss.
+    fn gain_at(&self, at: usize) -> f32 {
+        let end = self.rate.samples_in(SILENT_AFTER);
+        let fade = (end - self.rate.samples_in(FULL_LEVEL_FOR)) as f32;
+        (end.saturating_sub(at) as f32 / fade).min(1.0)
     }
 
     fn cut_to_one_period(&mut self) {

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use formats::{Digit, SampleRate};
 
-use crate::key_spectrum::frequencies_of;
+use crate::dtmf_spectrum::frequencies_of;
 use crate::level::{power_at, to_sample};
 
 /// An endless tone, whose phase carries on from one `fill` to the next, also at another rate.
@@ -30,9 +30,9 @@ impl Tone {
         Self(sines)
     }
 
-    /// Each of the key's two frequencies has the level `dbm0`.
-    pub fn key(key: Digit, dbm0: f32) -> Self {
-        Self::new(&frequencies_of(key).map(|hertz| (hertz, dbm0)))
+    /// Each of the digit's two frequencies has the level `dbm0`.
+    pub fn digit(digit: Digit, dbm0: f32) -> Self {
+        Self::new(&frequencies_of(digit).map(|hertz| (hertz, dbm0)))
     }
 
     /// Appends `count` samples. A frequency that the rate cannot carry is left out.

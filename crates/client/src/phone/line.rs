@@ -1,4 +1,4 @@
-//! The phone's two channels, and the thread that steps them.
+//! The phone's media, and the thread that steps them.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, RandomState};
@@ -8,8 +8,8 @@ use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use formats::{AudioSession, Latch, VideoSession};
-use rtp::{AudioChannel, DtmfSignal, Inbox, Notice, Policy, Socket, VideoChannel};
+use formats::{AudioCodec, AudioSession, Latch, Session, VideoCodec, VideoSession};
+use rtp::{DtmfSignal, Inbox, LegMedia, Notice, Policy, Socket, Transport};
 use sound::Frame;
 
 use super::camera::Camera;
@@ -28,8 +28,7 @@ const MOST_PICTURE_BYTES: usize = 64 << 20;
 type Speaker = Box<dyn FnMut(&[i16]) + Send>;
 
 pub(super) struct Line {
-    pub(super) audio: AudioChannel,
-    pub(super) video: VideoChannel,
+    pub(super) media: LegMedia,
     pub(super) is_running: bool,
     pub(super) is_muted: bool,
     pub(super) speech: VecDeque<i16>,
@@ -76,9 +75,15 @@ impl Line {
             guard: Arc::new(|_| false),
         };
         let seed = RandomState::new().hash_one(audio_port);
+        let mut media = LegMedia::default();
+        for (id, sockets) in [
+            (AudioSession::TRANSPORT, audio_sockets),
+            (VideoSession::TRANSPORT, video_sockets),
+        ] {
+            media.attach(Transport::new(id, sockets, policy(), seed));
+        }
         let line = Self {
-            audio: AudioChannel::new(audio_sockets, policy(), seed),
-            video: VideoChannel::new(video_sockets, policy(), seed),
+            media,
             is_running: false,
             is_muted: false,
             speech: VecDeque::new(),
@@ -105,23 +110,28 @@ impl Line {
         let now = Instant::now();
         self.server = audio.as_ref().map(|session| session.route.rtp);
         self.ear.configure(audio.as_ref());
-        self.audio.configure(audio, now);
-        self.video.configure(video, now);
-        self.audio.open();
-        self.video.open();
+        self.media.configure(&Session::of(audio, video), now);
+        self.media.open();
+    }
+
+    pub(super) fn codec(&self) -> Option<AudioCodec> {
+        self.media.audio()?.codec()
+    }
+
+    pub(super) fn video_codec(&self) -> Option<VideoCodec> {
+        self.media.video()?.codec()
     }
 
     /// Takes in what has come so far, so that the end of the last sound is kept.
     pub(super) fn close(&mut self) {
         let now = Instant::now();
         self.step(now, &mut Inbox::new());
-        self.audio.close(now);
-        self.video.close(now);
+        self.media.close(now);
         self.is_closed = true;
     }
 
     pub(super) fn is_speaking(&self) -> bool {
-        self.is_running && !self.is_closed && !self.is_muted && self.audio.codec().is_some()
+        self.is_running && !self.is_closed && !self.is_muted && self.codec().is_some()
     }
 
     pub(super) fn send_key_frame(&mut self) {
@@ -153,7 +163,7 @@ impl Line {
         }
         self.listen(now, inbox);
         self.speak(now);
-        if self.video.codec().is_some() {
+        if self.video_codec().is_some() {
             self.watch(now, inbox);
             self.show(now);
         }
@@ -161,19 +171,22 @@ impl Line {
     }
 
     fn listen(&mut self, now: Instant, inbox: &mut Inbox) {
-        self.audio.receive(now, inbox);
+        let Some(mut audio) = self.media.audio_channel() else {
+            return;
+        };
+        audio.receive(now, inbox);
         for packet in self.taps.0.take_packets() {
             self.ear.hear(&packet);
             push_bounded(&mut self.packets, packet, MOST_PACKETS);
         }
         let frame = self.speaker.is_some().then_some(&mut self.frame);
-        self.audio.pull(STEP, frame);
-        if let (Some(speaker), Some(codec)) = (&mut self.speaker, self.audio.codec()) {
+        audio.pull(STEP, frame);
+        if let (Some(speaker), Some(codec)) = (&mut self.speaker, audio.codec()) {
             let mut samples = self.frame.samples().to_vec();
             samples.resize(codec.sample_rate().samples_in(STEP), 0);
             speaker(&samples);
         }
-        for signal in self.audio.keys() {
+        for signal in audio.digits() {
             if let &DtmfSignal::Up { key, duration } = signal {
                 let heard = KeyHeard {
                     symbol: key.symbol(),
@@ -186,7 +199,7 @@ impl Line {
     }
 
     fn speak(&mut self, now: Instant) {
-        let Some(codec) = self.audio.codec().filter(|_| !self.is_muted) else {
+        let Some(codec) = self.codec().filter(|_| !self.is_muted) else {
             return;
         };
         let rate = codec.sample_rate();
@@ -194,12 +207,17 @@ impl Line {
         let samples = (0..rate.samples_in(STEP))
             .map(|_| (self.speech.pop_front().or_else(|| hum(&mut self.hum))).unwrap_or(0));
         self.frame.write_linear(rate).extend(samples);
-        self.audio.push(now, STEP, &mut self.frame);
+        if let Some(mut audio) = self.media.audio_channel() {
+            audio.push(now, STEP, &mut self.frame);
+        }
     }
 
     fn watch(&mut self, now: Instant, inbox: &mut Inbox) {
         let size = |seen: &Seen| seen.picture.data.len() + size_of::<Seen>();
-        self.video.receive(now, inbox, |picture| {
+        let Some(mut video) = self.media.video_channel() else {
+            return;
+        };
+        video.receive(now, inbox, |picture| {
             let picture = picture.clone();
             let seen = Seen { picture, at: now };
             self.picture_bytes += size(&seen);
@@ -217,14 +235,17 @@ impl Line {
 
     fn show(&mut self, now: Instant) {
         let mut is_wanted = false;
-        (self.video).notices(now, |notice| is_wanted |= notice == Notice::KeyFrameWanted);
+        (self.media).notices(now, |notice| is_wanted |= notice == Notice::KeyFrameWanted);
         if is_wanted {
             self.send_key_frame();
         }
+        let Some(mut video) = self.media.video_channel() else {
+            return;
+        };
         let camera = self.camera.as_mut();
         if let Some(picture) = camera.and_then(|camera| camera.due(now, self.origin)) {
-            self.video.send(now, &picture);
+            video.send(now, &picture);
         }
-        self.video.flush(now);
+        video.flush(now);
     }
 }

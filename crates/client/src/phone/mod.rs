@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, Digit, SampleRate, VideoCodec, VideoSession};
+use formats::{AudioCodec, AudioSession, Digit, MediaKind, SampleRate, VideoCodec, VideoSession};
 use rtp::{DtmfSignal, Statistics};
 use video::Picture;
 
@@ -91,12 +91,12 @@ impl Phone {
 
     /// `None` if the server took no sound.
     pub fn codec(&self) -> Option<AudioCodec> {
-        self.line().audio.codec()
+        self.line().codec()
     }
 
     /// `None` if the server took no pictures.
     pub fn video_codec(&self) -> Option<VideoCodec> {
-        self.line().video.codec()
+        self.line().video_codec()
     }
 
     pub fn rate(&self) -> SampleRate {
@@ -106,7 +106,10 @@ impl Phone {
 
     /// Of the sound.
     pub fn statistics(&self) -> Statistics {
-        self.line().audio.statistics()
+        self.line()
+            .media
+            .statistics(MediaKind::Audio)
+            .unwrap_or_default()
     }
 }
 
@@ -157,7 +160,10 @@ impl Phone {
 
     /// Queues one press behind at most 63 others, and returns at once.
     pub fn hold_key(&self, key: Digit, duration: Duration) {
-        let (audio, volume) = (&mut self.line().audio, KEY_VOLUME);
+        let (mut line, volume) = (self.line(), KEY_VOLUME);
+        let Some(mut audio) = line.media.audio_channel() else {
+            return;
+        };
         audio.send_dtmf(DtmfSignal::Down { key, volume });
         audio.send_dtmf(DtmfSignal::Up { key, duration });
     }
@@ -229,7 +235,9 @@ impl Phone {
 
     /// Asks the server for a key frame, by PLI.
     pub fn request_key_frame(&self) {
-        self.line().video.request_key_frame(Instant::now());
+        if let Some(mut video) = self.line().media.video_channel() {
+            video.request_key_frame(Instant::now());
+        }
     }
 
     /// Drops the sound, packets, keys and pictures that were kept.

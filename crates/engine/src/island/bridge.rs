@@ -3,7 +3,8 @@
 use std::os::fd::RawFd;
 use std::time::Instant;
 
-use rtp::{AudioChannel, Inbox};
+use formats::MediaKind;
+use rtp::{AudioChannel, AudioTrack, Inbox};
 
 use super::Island;
 use crate::member::{Body, Member};
@@ -25,23 +26,32 @@ impl Island {
                 && stream.from != stream.to
                 && stream.shaper.is_transparent()
         };
-        let agree = |(a, b): (&AudioChannel, &AudioChannel)| {
+        let agree = |(a, b): (&AudioTrack, &AudioTrack)| {
             let both_are_g711 = self.members.iter().all(|member| member.law().is_some());
             a.ptime() == b.ptime() && (both_are_g711 || a.codec() == b.codec())
         };
         self.members.len() == 2
             && self.members.iter().all(|member| is_plain(member))
-            && self.channels().is_some_and(agree)
+            && self.audio_tracks().is_some_and(agree)
     }
 
     pub(super) fn can_forward(&self) -> bool {
-        (self.channels()).is_some_and(|(a, b)| a.can_forward_to(b) && b.can_forward_to(a))
+        (self.audio_tracks()).is_some_and(|(a, b)| a.can_forward_to(b) && b.can_forward_to(a))
     }
 
     /// The sockets to poll, where this is a plain bridge on real ones.
     pub(crate) fn bridge_sockets(&self) -> Option<[RawFd; 2]> {
-        let (a, b) = self.channels().filter(|_| self.is_plain_bridge)?;
-        Some([a.descriptor()?, b.descriptor()?])
+        if !self.is_plain_bridge {
+            return None;
+        }
+        let socket = |side: usize| {
+            self.members
+                .get(side)?
+                .leg()?
+                .media
+                .descriptor(MediaKind::Audio)
+        };
+        Some([socket(0)?, socket(1)?])
     }
 
     /// Until it is rewired, its sound crosses as frames, like that of any other join.
@@ -53,7 +63,7 @@ impl Island {
     pub(crate) fn forward(&mut self, side: usize, now: Instant, scratch: &mut Scratch) {
         if self.is_forwarding {
             self.work(side, scratch, |source, target, inbox| {
-                source.forward(now, inbox, Some(target));
+                source.forward(now, inbox, target);
             });
             if self.has_turn_off() && !self.is_at_rest() {
                 self.turns_off = 0;
@@ -61,7 +71,7 @@ impl Island {
         }
     }
 
-    /// What goes by the clock even here: keys that we send, RTCP and time-outs.
+    /// What goes by the clock even here: digits that we send, RTCP and time-outs.
     pub(super) fn tend_bridge(&mut self, now: Instant, scratch: &mut Scratch) {
         let period = self.period;
         for side in 0..2 {
@@ -85,58 +95,57 @@ impl Island {
 
     /// Whether the poller does all that there is to do from packet to packet.
     fn is_at_rest(&self) -> bool {
-        let has_keys = |(a, b): (&AudioChannel, &AudioChannel)| {
-            a.has_keys_under_way() || b.has_keys_under_way()
-        };
+        let has_digits =
+            |(a, b): (&AudioTrack, &AudioTrack)| a.has_dtmf_under_way() || b.has_dtmf_under_way();
         self.is_polled
             && !self.has_video
             && self.can_forward()
-            && !self.channels().is_some_and(has_keys)
+            && !self.audio_tracks().is_some_and(has_digits)
     }
 
-    /// Works on one side's channel, and then passes on the keys that this has found.
+    /// Works on one side's channel, and then passes on the digits that this has found.
     fn work(
         &mut self,
         side: usize,
         scratch: &mut Scratch,
-        work: impl FnOnce(&mut AudioChannel, &mut AudioChannel, &mut Inbox),
+        work: impl FnOnce(&mut AudioChannel<'_>, &mut AudioChannel<'_>, &mut Inbox),
     ) {
         let Ok([source, target]) = self.members.get_disjoint_mut([side, 1 - side]) else {
             return;
         };
-        let target = target.leg_mut().and_then(|leg| leg.audio.as_mut());
+        let target = target.leg_mut().and_then(|leg| leg.media.audio_channel());
         source.guard(|source| {
-            let (Body::Leg(leg), Some(target)) = (&mut source.body, target) else {
+            let (Body::Leg(leg), Some(mut target)) = (&mut source.body, target) else {
                 return;
             };
-            let Some(audio) = &mut leg.audio else {
+            let Some(mut audio) = leg.media.audio_channel() else {
                 return;
             };
-            work(audio, target, &mut scratch.inbox);
-            if audio.keys().is_empty() && leg.relayed_digits.is_empty() {
+            work(&mut audio, &mut target, &mut scratch.inbox);
+            if audio.digits().is_empty() && leg.relayed_digits.is_empty() {
                 return;
             }
-            let (stream, keys) = (
+            let (stream, digits) = (
                 &mut self.streams[source.outbound[0]],
                 &mut scratch.tools.keys,
             );
             audio
-                .keys()
+                .digits()
                 .iter()
-                .for_each(|&key| (source.events)(key.into()));
+                .for_each(|&digit| (source.events)(digit.into()));
             stream.carry_dtmf(
-                audio.keys(),
+                audio.digits(),
                 &std::mem::take(&mut leg.relayed_digits),
                 false,
             );
-            keys.clear();
-            stream.deliver_dtmf(false, keys);
-            keys.iter().for_each(|&signal| target.send_dtmf(signal));
+            digits.clear();
+            stream.deliver_dtmf(false, digits);
+            digits.iter().for_each(|&signal| target.send_dtmf(signal));
         });
     }
 
-    fn channels(&self) -> Option<(&AudioChannel, &AudioChannel)> {
-        let channel = |side: usize| self.members.get(side)?.leg()?.audio.as_ref();
-        channel(0).zip(channel(1))
+    fn audio_tracks(&self) -> Option<(&AudioTrack, &AudioTrack)> {
+        let track = |side: usize| self.members.get(side)?.leg()?.media.audio();
+        track(0).zip(track(1))
     }
 }

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use formats::VideoCodec;
+use rtp::VideoChannel;
 use video::Picture;
 
 use super::Island;
@@ -65,7 +66,7 @@ impl Island {
             reel.clear();
             member.guard(|member| {
                 let is_used = member.screen().is_watched || !member.patches.is_empty();
-                let Some(video) = member.leg_mut().and_then(|leg| leg.video.as_mut()) else {
+                let Some(mut video) = video_channel(member) else {
                     return;
                 };
                 video.receive(now, &mut scratch.inbox, |picture| {
@@ -91,7 +92,7 @@ impl Island {
         }
         for member in &mut self.members {
             member.guard(|member| {
-                if let Some(video) = member.leg_mut().and_then(|leg| leg.video.as_mut()) {
+                if let Some(mut video) = video_channel(member) {
                     video.flush(now);
                 }
             });
@@ -128,8 +129,8 @@ impl Island {
                 }
                 viewer.guard(|viewer| match &mut viewer.body {
                     Body::Leg(leg) => {
-                        let channel = leg.video.as_mut();
-                        if let Some(video) = channel.filter(|v| v.codec() == Some(codec)) {
+                        let channel = leg.media.video_channel();
+                        if let Some(mut video) = channel.filter(|v| v.codec() == Some(codec)) {
                             if admission == Admission::Switched {
                                 video.restart_timeline();
                             }
@@ -243,7 +244,11 @@ pub(super) fn ask_for_key_frame(camera: &mut Member, now: Instant) {
 }
 
 fn request_key_frame(camera: &mut Member, now: Instant) {
-    if let Some(video) = camera.leg_mut().and_then(|leg| leg.video.as_mut()) {
+    if let Some(mut video) = video_channel(camera) {
         video.request_key_frame(now);
     }
+}
+
+fn video_channel(member: &mut Member) -> Option<VideoChannel<'_>> {
+    member.leg_mut()?.media.video_channel()
 }

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use formats::{AudioSession, Digit, VideoSession};
-use rtp::{AudioChannel, DtmfSignal, VideoChannel};
+use formats::{Digit, Session};
+use rtp::{DtmfSignal, Transport};
 
 use super::{LegReport, LegState};
 use crate::handles::Endpoint;
@@ -12,7 +12,7 @@ use crate::member::Body;
 /// In dB below 0 dBm0.
 const RELAYED_DIGIT_VOLUME: u8 = 10;
 
-/// The media of one call. It has no sockets until a channel is attached.
+/// The media of one call. It has no sockets until a transport is attached.
 pub struct Leg(Endpoint);
 
 impl Leg {
@@ -24,23 +24,19 @@ impl Leg {
         &self.0
     }
 
-    /// `lease` is dropped after the channel's sockets are closed.
-    pub fn attach_audio(&self, channel: AudioChannel, lease: impl Send + 'static) {
-        self.change(move |leg, _| leg.attach_audio(channel, Box::new(lease)));
+    /// `lease` is dropped after the transport's sockets are closed.
+    pub fn attach(&self, transport: Transport, lease: impl Send + 'static) {
+        self.change(move |leg, _| leg.attach(transport, Box::new(lease)));
     }
 
-    /// As [`Self::attach_audio`].
-    pub fn attach_video(&self, channel: VideoChannel, lease: impl Send + 'static) {
-        self.change(move |leg, _| leg.attach_video(channel, Box::new(lease)));
-    }
-
-    pub fn configure(&self, audio: Option<AudioSession>, video: Option<VideoSession>) {
-        self.change(move |leg, now| leg.configure(audio, video, now));
+    /// Takes what an offer and its answer agreed, changed or not.
+    pub fn configure(&self, session: Session) {
+        self.change(move |leg, now| leg.configure(&session, now));
     }
 
     /// Lets packets leave. Until then the peer has not proved that it asked for them.
     pub fn open(&self) {
-        self.change(|leg, _| leg.open());
+        self.change(|leg, _| leg.media.open());
     }
 
     /// The peer asked for a key frame by other means than RTCP.
@@ -48,7 +44,7 @@ impl Leg {
         self.change(|leg, _| leg.screen.wants_key_frame = true);
     }
 
-    /// Passes a key that came by other means than RTP into the leg's streams. No event tells of it.
+    /// Passes a digit that came by other means than RTP into the leg's streams. No event tells of it.
     pub fn relay_digit(&self, key: Digit, duration: Duration) {
         let volume = RELAYED_DIGIT_VOLUME;
         let press = [

@@ -1,11 +1,11 @@
-//! One call's channels, and their part in a step.
+//! One call's tracks and transports, and their part in a step.
 
 mod handle;
 
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, Law, SampleRate, VideoCodec, VideoSession};
-use rtp::{AudioChannel, DtmfSignal, Footprint, Notice, Statistics, VideoChannel};
+use formats::{AudioCodec, Law, MediaKind, SampleRate, Session, VideoCodec};
+use rtp::{AudioTrack, DtmfSignal, Footprint, LegMedia, Notice, Statistics, Transport};
 use sound::{Converter, Frame};
 
 pub use self::handle::Leg;
@@ -17,89 +17,70 @@ use crate::stream::StreamState;
 
 type Lease = Box<dyn Send>;
 
+/// The statistics of each track that the leg has had.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct LegReport {
-    pub audio: Option<Statistics>,
-    pub video: Option<Statistics>,
+pub struct LegReport([Option<Statistics>; MediaKind::ALL.len()]);
+
+impl LegReport {
+    pub fn of(&self, kind: MediaKind) -> Option<Statistics> {
+        self.0[kind as usize]
+    }
 }
 
 #[derive(Default)]
 pub(crate) struct LegState {
-    pub(crate) audio: Option<AudioChannel>,
-    pub(crate) video: Option<Box<VideoChannel>>,
-    /// After the channels, so that a port is offered again only once its socket is closed.
+    pub(crate) media: LegMedia,
+    /// After the media, so that a port is offered again only once its socket is closed.
     leases: Vec<Lease>,
     pub(crate) screen: Screen,
-    /// Keys that came by other means than RTP, on their way into its streams.
+    /// Digits that came by other means than RTP, on their way into its streams.
     pub(crate) relayed_digits: Vec<DtmfSignal>,
     /// What the caller says in this step.
     voice: Frame,
     /// The peer may send in another agreed codec than the one that we send.
     converter: Converter,
-    is_open: bool,
-    /// Whether the audio and the video are expected from the peer, and when each was given up.
-    expected: [bool; 2],
-    given_up: [Option<Instant>; 2],
 }
 
 impl LegState {
-    pub(crate) fn attach_audio(&mut self, mut channel: AudioChannel, lease: Lease) {
-        if self.is_open {
-            channel.open();
-        }
-        self.audio = Some(channel);
+    fn attach(&mut self, transport: Transport, lease: Lease) {
+        self.media.attach(transport);
         self.leases.push(lease);
     }
 
-    pub(crate) fn attach_video(&mut self, mut channel: VideoChannel, lease: Lease) {
-        if self.is_open {
-            channel.open();
-        }
-        self.video = Some(Box::new(channel));
-        self.leases.push(lease);
-    }
-
-    pub(crate) fn configure(
-        &mut self,
-        audio: Option<AudioSession>,
-        video: Option<VideoSession>,
-        now: Instant,
-    ) {
-        self.expected = [
-            audio.as_ref().is_some_and(|audio| audio.route.peer_sends),
-            video.as_ref().is_some_and(|video| video.route.peer_sends),
-        ];
-        self.given_up = [None; 2];
-        if let Some(channel) = &mut self.audio {
-            channel.configure(audio, now);
-        }
-        if let Some(channel) = &mut self.video {
-            channel.configure(video, now);
-            // The peer may have a new decoder.
-            self.screen.wants_key_frame = true;
-        }
-    }
-
-    pub(crate) fn open(&mut self) {
-        self.is_open = true;
-        self.audio.iter_mut().for_each(AudioChannel::open);
-        self.video.iter_mut().for_each(|video| video.open());
+    fn configure(&mut self, session: &Session, now: Instant) {
+        self.media.configure(session, now);
+        // The peer may have a new decoder.
+        self.screen.wants_key_frame |= self.media.video().is_some();
     }
 
     pub(crate) fn close(&mut self, now: Instant) {
-        self.audio.iter_mut().for_each(|audio| audio.close(now));
-        self.video.iter_mut().for_each(|video| video.close(now));
+        self.media.close(now);
     }
 
     pub(crate) fn report(&self) -> LegReport {
-        LegReport {
-            audio: self.audio.as_ref().map(AudioChannel::statistics),
-            video: self.video.as_deref().map(VideoChannel::statistics),
+        let mut report = LegReport::default();
+        for kind in MediaKind::ALL {
+            report.0[kind as usize] = self.media.statistics(kind);
         }
+        report
     }
 
     fn codec(&self) -> Option<AudioCodec> {
-        self.audio.as_ref()?.codec()
+        self.media.audio()?.codec()
+    }
+
+    /// Whether the call has no telephone-event.
+    pub(crate) fn has_dtmf_as_tones(&self) -> bool {
+        self.media
+            .audio()
+            .is_some_and(AudioTrack::has_dtmf_as_tones)
+    }
+
+    /// Ends a digit that it is being sent, and whose `Up` will never come.
+    pub(crate) fn release_digits(&mut self) {
+        if let Some(mut audio) = self.media.audio_channel() {
+            audio.release_digits();
+        }
     }
 
     pub(crate) fn rate(&self) -> SampleRate {
@@ -115,11 +96,11 @@ impl LegState {
     }
 
     pub(crate) fn video_codec(&self) -> Option<VideoCodec> {
-        self.video.as_ref()?.codec()
+        self.media.video()?.codec()
     }
 
     pub(crate) fn fits_period(&self, period: Duration) -> bool {
-        let ptime = self.audio.as_ref().and_then(AudioChannel::ptime);
+        let ptime = self.media.audio().and_then(AudioTrack::ptime);
         ptime.is_none_or(|ptime| ptime.as_millis() % period.as_millis() == 0)
     }
 
@@ -133,14 +114,15 @@ impl LegState {
     ) {
         self.voice.set_silent();
         let rate = self.rate();
-        if let Some(audio) = &mut self.audio {
-            audio.receive(now, &mut scratch.inbox);
-            audio.pull(period, wanted.then_some(&mut self.voice));
-            self.converter.convert(&mut self.voice, rate);
-        }
+        let Some(mut audio) = self.media.audio_channel() else {
+            return self.media.discard_unclaimed(now, &mut scratch.inbox);
+        };
+        audio.receive(now, &mut scratch.inbox);
+        audio.pull(period, wanted.then_some(&mut self.voice));
+        self.converter.convert(&mut self.voice, rate);
     }
 
-    /// Passes what the caller said, and its keys, to its owner and into its streams.
+    /// Passes what the caller said, and its digits, to its owner and into its streams.
     pub(crate) fn speak(
         &mut self,
         patches: &mut [PatchState],
@@ -149,13 +131,13 @@ impl LegState {
         tick: &mut Tick<'_>,
     ) {
         patch::run_in_path(patches, Position::Mouth, &mut self.voice, tick);
-        let keys = self.audio.as_ref().map_or(&[][..], AudioChannel::keys);
-        keys.iter().for_each(|&signal| events(signal.into()));
+        let digits = self.media.audio().map_or(&[][..], AudioTrack::digits);
+        digits.iter().for_each(|&signal| events(signal.into()));
         for &index in outbound {
             let stream = &mut streams[index];
             if !stream.is_monitor() {
                 stream.carry(&self.voice, tick.period);
-                stream.carry_dtmf(keys, &self.relayed_digits, tick.dtmf_blocked);
+                stream.carry_dtmf(digits, &self.relayed_digits, tick.dtmf_blocked);
             }
         }
         self.relayed_digits.clear();
@@ -184,7 +166,7 @@ impl LegState {
                 streams[index].carry(&ear, tick.period);
             }
         }
-        if let Some(audio) = &mut self.audio {
+        if let Some(mut audio) = self.media.audio_channel() {
             for &signal in &tick.tools.keys {
                 audio.send_dtmf(signal);
             }
@@ -193,38 +175,15 @@ impl LegState {
     }
 
     pub(crate) fn pass_on_notices(&mut self, events: &mut Events, now: Instant) {
-        let mut silence = false;
-        let mut take = |medium: usize, notice| match notice {
-            Notice::Silent => (self.given_up[medium], silence) = (Some(now), true),
+        self.media.notices(now, |notice| match notice {
+            Notice::Silent => events(Event::Silent),
             Notice::RefusedHost(host) => events(Event::RefusedHost(host)),
             Notice::KeyFrameWanted => self.screen.wants_key_frame = true,
             Notice::AskByInfo => events(Event::AskForKeyFrame),
-        };
-        if let Some(audio) = &mut self.audio {
-            audio.notices(now, |notice| take(0, notice));
-        }
-        if let Some(video) = &mut self.video {
-            video.notices(now, |notice| take(1, notice));
-        }
-        if silence && self.is_silent_everywhere() {
-            events(Event::Silent);
-        }
-    }
-
-    fn is_silent_everywhere(&self) -> bool {
-        let heard = [
-            self.audio.as_ref().and_then(AudioChannel::last_heard),
-            self.video.as_deref().and_then(VideoChannel::last_heard),
-        ];
-        (0..2).all(|medium| {
-            !self.expected[medium]
-                || self.given_up[medium].is_some_and(|since| heard[medium] < Some(since))
-        })
+        });
     }
 
     pub(crate) fn trace(&self, footprint: &mut Footprint) {
-        if let Some(audio) = &self.audio {
-            audio.trace(footprint);
-        }
+        self.media.trace(footprint);
     }
 }

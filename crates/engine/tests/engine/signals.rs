@@ -175,7 +175,7 @@ fn a_leg_tells_of_keys_of_a_silent_peer_and_of_its_end() {
     rig.run(5);
     let events = call.events.take();
     assert!(
-        matches!(&events[..], [Event::Silent, Event::Closed(report)] if report.audio.unwrap().packets_received == 15),
+        matches!(&events[..], [Event::Silent, Event::Closed(report)] if report.of(formats::MediaKind::Audio).unwrap().packets_received == 15),
         "{events:?}"
     );
 }

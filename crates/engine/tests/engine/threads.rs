@@ -5,7 +5,7 @@ use std::sync::mpsc;
 
 use engine::Engine;
 use formats::{AudioSession, PayloadType};
-use rtp::{AudioChannel, Sockets};
+use rtp::{Sockets, Transport};
 
 use crate::rig::*;
 
@@ -21,7 +21,8 @@ fn a_bridge_between_two_threads_forwards_and_then_frees_its_ports() {
             UdpSocket::bind("127.0.0.1:0").unwrap(),
         );
         let leg = engine.add_leg(drop);
-        leg.attach_audio(AudioChannel::new(sockets, policy(), port.into()), lease);
+        let transport = Transport::new(AudioSession::TRANSPORT, sockets, policy(), port.into());
+        leg.attach(transport, lease);
         let session = AudioSession {
             route: formats::Route {
                 rtcp: None,
@@ -33,7 +34,7 @@ fn a_bridge_between_two_threads_forwards_and_then_frees_its_ports() {
             events: None,
             ptime: ms(20),
         };
-        leg.configure(Some(session), None);
+        leg.configure(session.into());
         leg.open();
         (leg, port, phone)
     });

@@ -11,7 +11,7 @@ use formats::AudioCodec;
 
 pub use census::Census;
 
-use crate::plan::{CODECS, Kind, Mix, PCMA, PCMU, Plan, Trouble};
+use crate::plan::{Kind, Mix, PCMA, PCMU, Plan, Trouble, codecs};
 use crate::report::Report;
 use crate::run::{Run, Stop};
 use crate::server::Server;
@@ -96,7 +96,7 @@ impl Soak {
         let usual = [PCMU, PCMA, PCMU, AudioCodec::G722, PCMU];
         Plan {
             mix: Mix(shares.into()),
-            codecs: [&CODECS[..], &usual].concat(),
+            codecs: [&codecs()[..], &usual].concat(),
             concurrency: 2000,
             rate: self.calls as f64 / self.time.as_secs_f64(),
             calls: self.calls,

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use formats::ClockRate;
 
-use crate::packet::Place;
+use crate::packet::{PacketId, Ssrc};
 
 /// How far back in the sequence a packet may be and still belong to the same stream.
 const LONGEST_MISORDER: i64 = 100;
@@ -34,40 +34,36 @@ pub(super) enum Order {
 
 #[derive(Default)]
 pub(super) struct Follower {
-    newest: Option<Place>,
-    former_ssrc: Option<u32>,
+    newest: Option<PacketId>,
+    former_ssrc: Option<Ssrc>,
     doubts: u8,
 }
 
 impl Follower {
-    pub(super) fn follow(&mut self, place: Place, clock: ClockRate) -> Order {
-        let order = self.judge(place, clock);
+    pub(super) fn follow(&mut self, id: PacketId, clock: ClockRate) -> Order {
+        let order = self.judge(id, clock);
         if let Order::Later { .. } | Order::Jump = order {
             self.doubts = 0;
-            if let Some(before) = self
-                .newest
-                .replace(place)
-                .filter(|old| old.ssrc != place.ssrc)
-            {
+            if let Some(before) = self.newest.replace(id).filter(|old| old.ssrc != id.ssrc) {
                 self.former_ssrc = Some(before.ssrc);
             }
         }
         order
     }
 
-    fn judge(&mut self, place: Place, clock: ClockRate) -> Order {
+    fn judge(&mut self, id: PacketId, clock: ClockRate) -> Order {
         let Some(newest) = self.newest else {
             return Order::Jump;
         };
-        if place.ssrc != newest.ssrc {
-            let returning = self.former_ssrc == Some(place.ssrc);
+        if id.ssrc != newest.ssrc {
+            let returning = self.former_ssrc == Some(id.ssrc);
             return if returning {
                 self.doubt(Order::Stray)
             } else {
                 Order::Jump
             };
         }
-        let (packets, ticks) = (place.packets_after(newest), place.ticks_after(newest));
+        let (packets, ticks) = (id.packets_after(newest), id.ticks_after(newest));
         if !(-LONGEST_MISORDER..=0).contains(&packets) {
             return if ticks > 0 {
                 Order::Later { packets, ticks }

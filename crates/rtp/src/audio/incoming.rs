@@ -1,19 +1,19 @@
-//! What the peer sends: sorts its packets into sound and keys, and gives both out step by step.
+//! What the peer sends: sorts its packets into sound and digits, and gives both out step by step.
 
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, ClockRate, PayloadType};
+use formats::{AudioCodec, AudioFormat, ClockRate, PayloadType};
 use smallvec::SmallVec;
 use sound::{Decoder, DtmfChange, DtmfDetector, Frame};
 
-use super::jitter::Fate;
+use super::jitter::Insertion;
 use super::playout::Playout;
 use super::{Sound, ticks_of};
 use crate::DtmfSignal;
 use crate::Footprint;
-use crate::keys::EventReader;
+use crate::dtmf::EventReader;
 use crate::packet::Packet;
-use crate::transport::Accepted;
+use crate::stream::Accepted;
 
 /// RFC 3389. Peers send it whether or not it was agreed.
 const COMFORT_NOISE: PayloadType = PayloadType(13);
@@ -37,7 +37,7 @@ pub(super) struct Incoming {
     /// Only where the call has no telephone-event.
     tones: Option<Box<ToneListener>>,
     signals: Vec<DtmfSignal>,
-    /// The end of a key that an offer cut off, until the next step.
+    /// The end of a digit that an offer cut off, until the next step.
     cut_off: Vec<DtmfSignal>,
     /// The codec and ticks of the last packet, and how many more like it make them the rule.
     shape: Option<(AudioCodec, i64)>,
@@ -58,16 +58,16 @@ struct ToneListener {
 
 impl Incoming {
     /// Returns the payload types for the transport to let through.
-    pub(super) fn configure(&mut self, session: Option<&AudioSession>) -> Vec<Accepted> {
-        let events = session.and_then(|session| session.events.as_ref());
-        self.sounds = session
-            .map(|session| session.accepted[..].into())
+    pub(super) fn configure(&mut self, format: Option<&AudioFormat>) -> Vec<Accepted> {
+        let events = format.and_then(|format| format.events.as_ref());
+        self.sounds = format
+            .map(|format| format.accepted[..].into())
             .unwrap_or_default();
         self.event_types = events
             .map(|events| events.accepted.clone())
             .unwrap_or_default();
         (self.shape, self.unsettled) = (None, 0);
-        if session.is_some() && events.is_none() {
+        if format.is_some() && events.is_none() {
             self.events.release(&mut self.cut_off);
             self.tones.get_or_insert_default();
         } else if let Some(mut tones) = self.tones.take() {
@@ -140,7 +140,7 @@ impl Incoming {
         let playout = self
             .playout
             .get_or_insert_with(|| Box::new(Playout::new(sound.codec)));
-        self.late += u64::from(playout.insert(sound) == Fate::Late);
+        self.late += u64::from(playout.insert(sound) == Insertion::Late);
     }
 
     pub(super) fn pull(&mut self, period: Duration, frame: Option<&mut Frame>) {
@@ -185,8 +185,8 @@ impl Incoming {
         }
     }
 
-    /// Ends a key whose events, or whose forwarded tone, have stopped coming.
-    pub(super) fn expire_keys(&mut self, now: Instant) {
+    /// Ends a digit whose events, or whose forwarded tone, have stopped coming.
+    pub(super) fn expire_digits(&mut self, now: Instant) {
         self.events.expire(now, &mut self.signals);
         if let Some(tones) = &mut self.tones
             && tones
@@ -202,16 +202,16 @@ impl Incoming {
         self.tones.is_some()
     }
 
-    pub(super) fn may_hold_key(&self) -> bool {
+    pub(super) fn may_hold_digit(&self) -> bool {
         self.events.is_down() || self.tones.is_some() || !self.cut_off.is_empty()
     }
 
-    pub(super) fn clear_keys(&mut self) {
+    pub(super) fn clear_digits(&mut self) {
         self.signals.clear();
         self.signals.append(&mut self.cut_off);
     }
 
-    pub(super) fn keys(&self) -> &[DtmfSignal] {
+    pub(super) fn digits(&self) -> &[DtmfSignal] {
         &self.signals
     }
 
@@ -229,15 +229,15 @@ impl Incoming {
 }
 
 impl ToneListener {
-    /// A jitter buffer that takes over from forwarding begins with a wait, which must not cut a key in two.
+    /// A jitter buffer that takes over from forwarding begins with a wait, which must not cut a digit in two.
     fn bridge_wait(&mut self, period: Duration, frame: &mut Frame) {
-        if let Some(rate) = self.frame.rate().filter(|_| self.detector.hears_key()) {
+        if let Some(rate) = self.frame.rate().filter(|_| self.detector.hears_digit()) {
             let tone = self.frame.samples().iter().cycle();
             (frame.write_linear(rate)).extend(tone.take(rate.samples_in(period)));
         }
     }
 
-    /// Ends the key that is sounding, if any.
+    /// Ends the digit that is sounding, if any.
     fn fall_silent(&mut self, signals: &mut Vec<DtmfSignal>) {
         let rate = formats::SampleRate::NARROW;
         self.frame
@@ -250,11 +250,14 @@ impl ToneListener {
 fn listen(detector: &mut DtmfDetector, frame: &mut Frame, signals: &mut Vec<DtmfSignal>) {
     detector.listen(frame, |change| {
         signals.push(match change {
-            DtmfChange::Down(key) => DtmfSignal::Down {
-                key,
+            DtmfChange::Down(digit) => DtmfSignal::Down {
+                key: digit,
                 volume: TONE_VOLUME,
             },
-            DtmfChange::Up(key, duration) => DtmfSignal::Up { key, duration },
+            DtmfChange::Up(digit, duration) => DtmfSignal::Up {
+                key: digit,
+                duration,
+            },
         });
     });
 }

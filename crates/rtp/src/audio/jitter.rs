@@ -10,7 +10,7 @@ use formats::ClockRate;
 
 use super::follower::{Follower, Order};
 use crate::Footprint;
-use crate::packet::Place;
+use crate::packet::PacketId;
 
 const MARGIN: Duration = Duration::from_millis(20);
 /// The least slack is remembered for between one and two of these.
@@ -71,7 +71,7 @@ pub(super) enum Piece<'a> {
 }
 
 #[derive(PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum Insertion {
     Kept,
     Duplicate,
     Late,
@@ -98,9 +98,9 @@ impl JitterBuffer {
         buffer
     }
 
-    pub(super) fn insert(&mut self, place: Place, length: i64, payload: &[u8]) -> Fate {
-        let (start, after_silence) = match (self.follower.follow(place, self.clock), self.newest) {
-            (Order::Stray, _) => return Fate::Late,
+    pub(super) fn insert(&mut self, id: PacketId, length: i64, payload: &[u8]) -> Insertion {
+        let (start, after_silence) = match (self.follower.follow(id, self.clock), self.newest) {
+            (Order::Stray, _) => return Insertion::Late,
             (Order::Earlier { ticks }, Some(newest)) => {
                 return self.insert_earlier(newest.start + ticks, length, payload);
             }
@@ -115,10 +115,10 @@ impl JitterBuffer {
         let end = start + length;
         self.newest = Some(Newest { start, end, slack });
         self.shed_overflow(end);
-        Fate::Kept
+        Insertion::Kept
     }
 
-    /// Comfort noise and keys say that the sound has stopped on purpose.
+    /// Comfort noise and digits say that the sound has stopped on purpose.
     pub(super) fn pause(&mut self) {
         self.paused = true;
     }
@@ -185,14 +185,14 @@ impl JitterBuffer {
         }
     }
 
-    fn insert_earlier(&mut self, start: i64, length: i64, payload: &[u8]) -> Fate {
+    fn insert_earlier(&mut self, start: i64, length: i64, payload: &[u8]) -> Insertion {
         let overlaps = |slot: &Slot| slot.start < start + length && start < slot.end;
         if self.queue.iter().chain(&self.played).any(overlaps) {
-            return Fate::Duplicate;
+            return Insertion::Duplicate;
         }
         if self.played.back().is_none_or(|slot| slot.end <= start) {
             self.keep(start, length, false, payload);
-            return Fate::Kept;
+            return Insertion::Kept;
         }
         // It has been overtaken, but the next one that is as late shall be in time.
         let lateness = self.cursor - start - self.in_hand;
@@ -201,7 +201,7 @@ impl JitterBuffer {
             self.move_cursor(-lateness.max(0));
             self.note_slack(0, length);
         }
-        Fate::Late
+        Insertion::Late
     }
 
     /// Returns the packet's slack. One that is overdue is waited for, and so the delay grows.
@@ -221,8 +221,8 @@ impl JitterBuffer {
             after_silence,
             payload: bytes,
         };
-        let place = self.queue.partition_point(|other| other.start < start);
-        self.queue.insert(place, slot);
+        let index = self.queue.partition_point(|other| other.start < start);
+        self.queue.insert(index, slot);
         let slack = start - self.cursor + self.in_hand;
         self.note_slack(slack, length);
         slack

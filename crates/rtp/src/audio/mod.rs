@@ -1,4 +1,4 @@
-//! The sound and keys of one call.
+//! The audio and DTMF of one call.
 
 mod follower;
 mod incoming;
@@ -6,28 +6,26 @@ mod jitter;
 mod outgoing;
 mod playout;
 mod relay;
-mod stock;
+mod sample_queue;
 
-use std::os::fd::RawFd;
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession};
+use formats::{AudioCodec, TrackSpec};
 use sound::Frame;
 
-use crate::Footprint;
 use crate::packet::Packet;
-use crate::transport::{Medium, Transport};
-use crate::{DtmfSignal, Inbox, Notice, Policy, Sockets, Statistics};
+use crate::{AudioChannel, DtmfSignal, Footprint, Inbox, Statistics};
 use incoming::Incoming;
 use outgoing::{Outgoing, passes_as};
 
-/// Each step of its owner, 10 or 20 ms long, is either [`receive`](Self::receive),
-/// [`pull`](Self::pull) and [`push`](Self::push), or else [`idle`](Self::idle), with
-/// [`forward`](Self::forward) called between the steps.
-pub struct AudioChannel {
-    transport: Transport,
+/// Each step of its owner, 10 or 20 ms long, is either [`receive`](AudioChannel::receive),
+/// [`pull`](Self::pull) and [`push`](AudioChannel::push), or else [`idle`](AudioChannel::idle), with
+/// [`forward`](AudioChannel::forward) called between the steps.
+#[derive(Default)]
+pub struct AudioTrack {
     incoming: Incoming,
     outgoing: Option<Outgoing>,
+    peer_sends: bool,
 }
 
 /// A packet that holds sound.
@@ -39,45 +37,7 @@ struct Sound<'a> {
     ticks: i64,
 }
 
-impl AudioChannel {
-    /// `seed` should be random. Give a call's two channels the same, so that the peer can pair their streams.
-    pub fn new(sockets: Sockets, policy: Policy, seed: u64) -> Self {
-        Self {
-            transport: Transport::new(sockets, policy, seed, Medium::Audio),
-            incoming: Incoming::default(),
-            outgoing: None,
-        }
-    }
-
-    /// Call it for every offer, changed or not: it also opens the latch. `None` turns the medium off.
-    pub fn configure(&mut self, session: Option<AudioSession>, now: Instant) {
-        let session = session.as_ref();
-        if let Some(outgoing) = &mut self.outgoing
-            && !session.is_some_and(|session| outgoing.survives(session))
-        {
-            outgoing.cut_keys(now, &mut self.transport);
-        }
-        let accepted = self.incoming.configure(session);
-        self.transport
-            .configure(session.map(|session| &session.route), accepted, now);
-        let before = self.outgoing.take();
-        self.outgoing =
-            session.map(|session| Outgoing::new(session, before, now, &mut self.transport));
-    }
-
-    /// Nothing at all is sent before this.
-    pub fn open(&mut self) {
-        self.transport.open();
-    }
-
-    /// Ends a key that is being sent, and sends RTCP BYE. Nothing is sent afterwards.
-    pub fn close(&mut self, now: Instant) {
-        if let Some(outgoing) = &mut self.outgoing {
-            outgoing.cut_keys(now, &mut self.transport);
-        }
-        self.transport.close(now);
-    }
-
+impl AudioTrack {
     /// What we send.
     pub fn codec(&self) -> Option<AudioCodec> {
         self.outgoing.as_ref().map(|outgoing| outgoing.codec)
@@ -88,48 +48,24 @@ impl AudioChannel {
     }
 
     /// Whether the call has no telephone-event.
-    pub fn has_keys_as_tones(&self) -> bool {
+    pub fn has_dtmf_as_tones(&self) -> bool {
         self.incoming.listens_for_tones()
     }
 
-    /// Of the RTP socket, for a [`Poller`](crate::Poller).
-    pub fn descriptor(&self) -> Option<RawFd> {
-        self.transport.descriptor()
-    }
-
-    /// Begins a step: reads what has come into the jitter buffer, and keeps RTCP going.
-    pub fn receive(&mut self, now: Instant, inbox: &mut Inbox) {
-        self.incoming.clear_keys();
-        self.transport.receive(now, inbox, |packet, arrival| {
-            if let Some(sound) = self.incoming.sort(packet, arrival) {
-                self.incoming.buffer(sound);
-            }
-        });
-        self.incoming.expire_keys(now);
-        self.transport.exchange_reports(now, inbox);
-    }
-
     /// Gives the peer's next `period` of sound, at its codec's rate, or a silent frame.
-    /// With `None` the sound is dropped, and decoded only if keys must be heard in it.
+    /// With `None` the sound is dropped, and decoded only if digits must be heard in it.
     pub fn pull(&mut self, period: Duration, frame: Option<&mut Frame>) {
         self.incoming.pull(period, frame);
     }
 
     /// Each of `receive`, `forward` and `idle` clears these and finds new ones, and `pull` adds
     /// to them. So read them after each `pull`, each `forward`, and each `idle`, which is where
-    /// a key whose end was lost comes up.
-    pub fn keys(&self) -> &[DtmfSignal] {
-        self.incoming.keys()
+    /// a digit whose end was lost comes up.
+    pub fn digits(&self) -> &[DtmfSignal] {
+        self.incoming.digits()
     }
 
-    /// Sends `period` of sound, or of silence. `frame` may be left at the codec's rate.
-    pub fn push(&mut self, now: Instant, period: Duration, frame: &mut Frame) {
-        if let Some(outgoing) = &mut self.outgoing {
-            outgoing.step(now, period, Some(frame), &mut self.transport);
-        }
-    }
-
-    /// Queues a key for `push` or `idle` to send in the place of sound. At most 64 presses wait,
+    /// Queues a digit for `push` or `idle` to send in the place of sound. At most 64 presses wait,
     /// and none outlasts a hold.
     pub fn send_dtmf(&mut self, signal: DtmfSignal) {
         if let Some(outgoing) = &mut self.outgoing {
@@ -137,7 +73,7 @@ impl AudioChannel {
         }
     }
 
-    /// Ends a key whose `Up` will never come.
+    /// Ends a digit whose `Up` will never come.
     pub fn release_digits(&mut self) {
         if let Some(outgoing) = &mut self.outgoing {
             outgoing.release_digits();
@@ -152,75 +88,101 @@ impl AudioChannel {
         };
         let fits = |codec| passes_as(codec, to.codec);
         // A peer on hold has nothing to forward, and the other is still owed its silence.
-        self.transport.peer_sends()
+        self.peer_sends
             && from.ptime == to.ptime
             && fits(from.codec)
             && self.incoming.is_uniform(to.ptime, fits)
     }
 
-    /// Reads what has come, and sends its sound at once on `to`, or drops it. Keys are not passed on.
-    /// On real sockets, call it whenever a [`Poller`](crate::Poller) names this channel.
-    pub fn forward(&mut self, now: Instant, inbox: &mut Inbox, to: Option<&mut Self>) {
-        self.incoming.clear_keys();
-        let mut to = to.and_then(|to| Some((to.outgoing.as_mut()?, &mut to.transport)));
-        self.transport
-            .receive_polled(now, inbox, |packet, arrival| {
-                let sound = self.incoming.sort(packet, arrival);
-                match (&mut to, sound) {
-                    (Some((outgoing, transport)), Some(sound)) => {
-                        outgoing.forward(now, sound, transport)
-                    }
-                    (Some((outgoing, _)), None) => outgoing.withhold(),
-                    (None, _) => {}
-                }
-                if let Some(sound) = sound {
-                    self.incoming.overhear(sound, now);
-                }
-            });
+    /// Whether a digit is under way in either direction. If not, a few calls of `idle` a second will do.
+    pub fn has_dtmf_under_way(&self) -> bool {
+        self.incoming.may_hold_digit() || self.outgoing.as_ref().is_some_and(Outgoing::has_digits)
     }
 
-    /// A whole step of a channel whose sound is forwarded: keys in both directions, and RTCP.
-    pub fn idle(&mut self, now: Instant, period: Duration, inbox: &mut Inbox) {
-        self.incoming.clear_keys();
-        self.incoming.expire_keys(now);
-        if let Some(outgoing) = &mut self.outgoing {
-            outgoing.step(now, period, None, &mut self.transport);
-        }
-        self.transport.exchange_reports(now, inbox);
+    pub(crate) fn add_to(&self, statistics: &mut Statistics) {
+        statistics.late += self.incoming.late;
+        statistics.bad += self.incoming.bad;
+        statistics.buffer_delay = self.incoming.delay();
     }
 
-    /// Whether a key is under way in either direction. If not, a few calls of `idle` a second will do.
-    pub fn has_keys_under_way(&self) -> bool {
-        self.incoming.may_hold_key() || self.outgoing.as_ref().is_some_and(Outgoing::has_keys)
-    }
-
-    /// Call it a few times a second, or more often.
-    pub fn notices(&mut self, now: Instant, mut notify: impl FnMut(Notice)) {
-        self.transport.notices(now, &mut notify);
-    }
-
-    /// When RTP or RTCP last came from the peer.
-    pub fn last_heard(&self) -> Option<Instant> {
-        self.transport.last_heard()
-    }
-
-    pub fn statistics(&self) -> Statistics {
-        let transport = self.transport.statistics();
-        Statistics {
-            late: self.incoming.late,
-            bad: transport.bad + self.incoming.bad,
-            buffer_delay: self.incoming.delay(),
-            ..transport
-        }
-    }
-
-    /// Adds what a step touches outside the channel itself.
-    pub fn trace(&self, footprint: &mut Footprint) {
-        self.transport.trace(footprint);
+    /// Adds what a step touches outside the track itself.
+    pub(crate) fn trace(&self, footprint: &mut Footprint) {
         self.incoming.trace(footprint);
         if let Some(outgoing) = &self.outgoing {
             outgoing.trace(footprint);
         }
+    }
+}
+
+impl AudioChannel<'_> {
+    /// Ends a digit that is being sent, unless it can go on under `next`.
+    pub(crate) fn prepare_for(&mut self, next: Option<&TrackSpec>, now: Instant) {
+        let sending = next.filter(|spec| spec.direction.we_send);
+        let format = sending.and_then(|spec| spec.format.audio());
+        if let Some(outgoing) = &mut self.track.outgoing
+            && !format.is_some_and(|format| outgoing.fits(format))
+        {
+            outgoing.cut_digits(now, &mut self.link);
+        }
+    }
+
+    /// `None` turns the track off.
+    pub(crate) fn configure(&mut self, spec: Option<&TrackSpec>, now: Instant) {
+        let Self { track, link } = self;
+        let format = spec.and_then(|spec| spec.format.audio());
+        let accepted = track.incoming.configure(format);
+        link.configure(spec.map(|spec| spec.direction), &accepted);
+        track.peer_sends = spec.is_some_and(|spec| spec.direction.peer_sends);
+        let before = track.outgoing.take();
+        track.outgoing = format.map(|format| Outgoing::new(format, before, now, link));
+    }
+
+    /// Begins a step: reads what has come into the jitter buffer, and keeps RTCP going.
+    pub fn receive(&mut self, now: Instant, inbox: &mut Inbox) {
+        let incoming = &mut self.track.incoming;
+        incoming.clear_digits();
+        self.link.receive(now, inbox, |packet, arrival| {
+            if let Some(sound) = incoming.sort(packet, arrival) {
+                incoming.buffer(sound);
+            }
+        });
+        incoming.expire_digits(now);
+        self.link.exchange_reports(now, inbox);
+    }
+
+    /// Sends `period` of sound, or of silence. `frame` may be left at the codec's rate.
+    pub fn push(&mut self, now: Instant, period: Duration, frame: &mut Frame) {
+        if let Some(outgoing) = &mut self.track.outgoing {
+            outgoing.step(now, period, Some(frame), &mut self.link);
+        }
+    }
+
+    /// Reads what has come, and sends its sound at once on `to`. Digits are not passed on.
+    /// On real sockets, call it whenever a [`Poller`](crate::Poller) names this track's.
+    pub fn forward(&mut self, now: Instant, inbox: &mut Inbox, to: &mut AudioChannel<'_>) {
+        let incoming = &mut self.track.incoming;
+        incoming.clear_digits();
+        self.link.receive_polled(now, inbox, |packet, arrival| {
+            let sound = incoming.sort(packet, arrival);
+            match (&mut to.track.outgoing, sound) {
+                (Some(outgoing), Some(sound)) => outgoing.forward(now, sound, &mut to.link),
+                (Some(outgoing), None) => outgoing.withhold(),
+                (None, _) => {}
+            }
+            if let Some(sound) = sound {
+                incoming.overhear(sound, now);
+            }
+        });
+    }
+
+    /// A whole step of a track whose sound is forwarded: digits in both directions, and RTCP.
+    pub fn idle(&mut self, now: Instant, period: Duration, inbox: &mut Inbox) {
+        self.track.incoming.clear_digits();
+        self.track.incoming.expire_digits(now);
+        if let Some(outgoing) = &mut self.track.outgoing {
+            outgoing.step(now, period, None, &mut self.link);
+        }
+        self.link.exchange_reports(now, inbox);
     }
 }
 

@@ -1,17 +1,18 @@
-//! What we send: frames cut to the ptime, keys in the place of sound, or another call's packets.
+//! What we send: frames cut to the ptime, digits in the place of sound, or another call's packets.
 
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, AudioSession, PayloadType};
+use formats::{AudioCodec, AudioFormat, Parameters, PayloadType};
 use sound::{Buffer, Converter, Encoder, Frame, g711};
 
 use super::relay::Relay;
-use super::stock::Stock;
+use super::sample_queue::SampleQueue;
 use super::{Sound, ticks_of};
 use crate::Footprint;
-use crate::keys::EventWriter;
-use crate::packet::ticks_between;
-use crate::transport::{Header, Origin, Transport};
+use crate::dtmf::EventWriter;
+use crate::packet::{Header, Timestamp};
+use crate::stream::Sender;
+use crate::transport::Link;
 use crate::{DtmfSignal, DtmfTones};
 
 /// Further behind the clock than this, the timestamp leaps. Less may be a step that merely ran late.
@@ -26,13 +27,15 @@ pub(super) struct Outgoing {
     position: Position,
     converter: Converter,
     encoder: Encoder,
+    /// The peer's, for which the encoder was made.
+    parameters: Parameters,
     /// Sound that does not fill a packet yet.
-    stock: Stock,
-    keys: Keys,
+    queue: SampleQueue,
+    digits: Dtmf,
     relay: Option<Box<Relay>>,
 }
 
-enum Keys {
+enum Dtmf {
     Events(EventWriter),
     /// With a frame of their own, because the caller's may go to others too.
     Tones(DtmfTones, Box<Frame>),
@@ -41,21 +44,21 @@ enum Keys {
 /// Where our stream has got to.
 pub(super) struct Position {
     /// Of the next packet.
-    pub(super) timestamp: u32,
+    pub(super) timestamp: Timestamp,
     /// The next packet follows a gap.
     marker: bool,
 }
 
 impl Position {
-    /// Leaps to the clock if the stream, with `stocked` ticks more, has fallen behind it.
+    /// Leaps to the clock if the stream, with `queued` ticks more, has fallen behind it.
     /// Returns by how many ticks the stream is ahead.
-    pub(super) fn catch_up(&mut self, now: Instant, stocked: i64, origin: &Origin) -> i64 {
-        let mut ahead = ticks_between(origin.timestamp_at(now), self.timestamp) + stocked;
-        let limit = |time| i64::from(origin.rate().ticks_in(time));
+    pub(super) fn catch_up(&mut self, now: Instant, queued: i64, sender: &Sender) -> i64 {
+        let mut ahead = self.timestamp.ticks_since(sender.timestamp_at(now)) + queued;
+        let limit = |time| i64::from(sender.rate().ticks_in(time));
         let tolerance = if self.marker { 0 } else { limit(MOST_BEHIND) };
         // After hours without a packet, far behind can look like far ahead.
         if ahead < -tolerance || ahead > limit(Duration::from_secs(1)) {
-            self.timestamp = self.timestamp.wrapping_sub(ahead as u32);
+            self.timestamp = self.timestamp.plus(-ahead);
             (self.marker, ahead) = (true, 0);
         }
         ahead
@@ -69,121 +72,126 @@ impl Position {
 impl Outgoing {
     /// Carries on from where `before` stopped, with as much of its state as still fits.
     pub(super) fn new(
-        session: &AudioSession,
+        format: &AudioFormat,
         before: Option<Self>,
         now: Instant,
-        transport: &mut Transport,
+        link: &mut Link<'_>,
     ) -> Self {
-        let codec = session.codec;
-        let mut timestamp = transport.origin.timestamp_at(now);
+        let codec = format.codec;
+        let mut timestamp = link.sender().timestamp_at(now);
         if let Some(mut before) = before {
-            if before.codec == codec && before.has_keys_of(session) {
-                (before.ptime, before.payload_type) = (session.ptime, session.payload_type);
+            if before.fits(format) {
+                if before.parameters != format.parameters {
+                    before.encoder = Encoder::for_peer(codec, &format.parameters);
+                    before.parameters = format.parameters.clone();
+                }
+                (before.ptime, before.payload_type) = (format.ptime, format.payload_type);
                 return before;
             }
-            let ahead = before.position.catch_up(now, 0, &transport.origin);
-            timestamp = timestamp.wrapping_add(ahead.max(0) as u32);
+            let ahead = before.position.catch_up(now, 0, link.sender());
+            timestamp = timestamp.plus(ahead.max(0));
         }
-        transport.origin.set_rate(codec.clock_rate(), now);
+        link.sender_mut().set_rate(codec.clock_rate(), now);
         Self {
             codec,
-            ptime: session.ptime,
-            payload_type: session.payload_type,
+            ptime: format.ptime,
+            payload_type: format.payload_type,
             position: Position {
                 timestamp,
                 marker: true,
             },
             converter: Converter::default(),
-            encoder: Encoder::new(codec),
-            stock: Stock::new(codec),
-            keys: match &session.events {
-                Some(format) => Keys::Events(EventWriter::new(format)),
-                None => Keys::Tones(DtmfTones::default(), Box::default()),
+            encoder: Encoder::for_peer(codec, &format.parameters),
+            parameters: format.parameters.clone(),
+            queue: SampleQueue::new(codec),
+            digits: match &format.events {
+                Some(events) => Dtmf::Events(EventWriter::new(events)),
+                None => Dtmf::Tones(DtmfTones::default(), Box::default()),
             },
             relay: None,
         }
     }
 
-    /// Whether a key that is being sent can go on under `session`.
-    pub(super) fn survives(&self, session: &AudioSession) -> bool {
-        session.route.we_send && self.codec == session.codec && self.has_keys_of(session)
+    /// Whether a digit that is being sent can go on under `format`.
+    pub(super) fn fits(&self, format: &AudioFormat) -> bool {
+        self.codec == format.codec && self.has_dtmf_of(format)
     }
 
-    fn has_keys_of(&self, session: &AudioSession) -> bool {
-        match (&self.keys, &session.events) {
-            (Keys::Events(writer), Some(format)) => writer.writes(format),
-            (Keys::Tones(..), None) => true,
+    fn has_dtmf_of(&self, format: &AudioFormat) -> bool {
+        match (&self.digits, &format.events) {
+            (Dtmf::Events(writer), Some(events)) => writer.writes(events),
+            (Dtmf::Tones(..), None) => true,
             _ => false,
         }
     }
 
     pub(super) fn signal(&mut self, signal: DtmfSignal) {
-        match &mut self.keys {
-            Keys::Events(writer) => writer.signal(signal),
-            Keys::Tones(tones, _) => tones.signal(signal),
+        match &mut self.digits {
+            Dtmf::Events(writer) => writer.signal(signal),
+            Dtmf::Tones(tones, _) => tones.signal(signal),
         }
     }
 
-    pub(super) fn has_keys(&self) -> bool {
-        !self.keys.is_idle()
+    pub(super) fn has_digits(&self) -> bool {
+        !self.digits.is_idle()
     }
 
     pub(super) fn release_digits(&mut self) {
-        match &mut self.keys {
-            Keys::Events(writer) => writer.release(),
-            Keys::Tones(tones, _) => tones.release(),
+        match &mut self.digits {
+            Dtmf::Events(writer) => writer.release(),
+            Dtmf::Tones(tones, _) => tones.release(),
         }
     }
 
-    /// Ends the key that is being sent at once, and forgets those that wait.
-    pub(super) fn cut_keys(&mut self, now: Instant, transport: &mut Transport) {
-        match &mut self.keys {
-            Keys::Events(writer) => writer.cut(now, transport),
-            Keys::Tones(tones, _) => *tones = DtmfTones::default(),
+    /// Ends the digit that is being sent at once, and forgets those that wait.
+    pub(super) fn cut_digits(&mut self, now: Instant, link: &mut Link<'_>) {
+        match &mut self.digits {
+            Dtmf::Events(writer) => writer.cut(now, link),
+            Dtmf::Tones(tones, _) => *tones = DtmfTones::default(),
         }
     }
 
-    /// Without a frame, only keys are sent.
+    /// Without a frame, only digits are sent.
     pub(super) fn step(
         &mut self,
         now: Instant,
         period: Duration,
         frame: Option<&mut Frame>,
-        transport: &mut Transport,
+        link: &mut Link<'_>,
     ) {
-        if !transport.may_send() {
-            self.cut_keys(now, transport);
-            self.stock.clear();
+        if !link.may_send() {
+            self.cut_digits(now, link);
+            self.queue.clear();
             (self.relay, self.position.marker) = (None, true);
             return;
         }
-        if frame.is_none() && self.keys.is_idle() {
+        if frame.is_none() && self.digits.is_idle() {
             return;
         }
-        let stocked = ticks_of(self.codec, self.stock.len());
-        let ahead = self.position.catch_up(now, stocked, &transport.origin);
-        // A forwarded stream may stay ahead for good, and keys cannot wait for that to end.
+        let queued = ticks_of(self.codec, self.queue.len());
+        let ahead = self.position.catch_up(now, queued, link.sender());
+        // A forwarded stream may stay ahead for good, and digits cannot wait for that to end.
         if frame.is_some() && ahead > self.codec.clock_rate().ticks_in(MOST_AHEAD).into() {
             if self.relay.is_none() {
                 return;
             }
             // It is the forwarded stream that ran ahead, so our clock follows it and no sound is left out.
-            transport.origin.set_clock(self.position.timestamp, now);
+            link.sender_mut().set_clock(self.position.timestamp, now);
         }
         let mut frame = frame;
-        match &mut self.keys {
-            Keys::Events(writer) => {
-                let timestamp = self.position.timestamp.wrapping_add(stocked as u32);
-                writer.step(now, period, timestamp, transport);
+        match &mut self.digits {
+            Dtmf::Events(writer) => {
+                let timestamp = self.position.timestamp.plus(queued);
+                writer.step(now, period, timestamp, link);
                 if writer.is_holding() {
                     let ticks = self.codec.clock_rate().ticks_in(period);
-                    self.position.timestamp = timestamp.wrapping_add(ticks);
-                    self.stock.clear();
+                    self.position.timestamp = timestamp.plus(ticks);
+                    self.queue.clear();
                     self.relay = None;
                     return;
                 }
             }
-            Keys::Tones(tones, own) => {
+            Dtmf::Tones(tones, own) => {
                 if tones.fill(period, own) {
                     frame = Some(own);
                 }
@@ -191,50 +199,52 @@ impl Outgoing {
         }
         if let Some(frame) = frame {
             self.relay = None;
-            stock_up(
-                &mut self.stock,
+            enqueue(
+                &mut self.queue,
                 &mut self.converter,
                 self.codec,
                 period,
                 frame,
             );
-        } else if self.stock.len() > 0 {
+        } else if self.queue.len() > 0 {
             // The end of a tone must not wait for sound that will come by another way.
-            self.stock
-                .resize(self.stock.len().next_multiple_of(self.packet_samples()));
+            self.queue
+                .resize(self.queue.len().next_multiple_of(self.packet_samples()));
         }
-        self.send_stock(now, transport);
+        self.send_queue(now, link);
     }
 
     fn packet_samples(&self) -> usize {
         self.codec.sample_rate().samples_in(self.ptime).max(1)
     }
 
-    fn send_stock(&mut self, now: Instant, transport: &mut Transport) {
+    fn send_queue(&mut self, now: Instant, link: &mut Link<'_>) {
         let count = self.packet_samples();
-        while self.stock.len() >= count {
-            let payload = self.stock.take_payload(count, &mut self.encoder);
+        while self.queue.len() >= count {
+            let payload = self.queue.take_payload(count, &mut self.encoder);
             let header = Header {
                 payload_type: self.payload_type,
                 marker: self.position.take_marker(),
                 timestamp: self.position.timestamp,
             };
-            transport.send(now, header, &payload);
-            self.position.timestamp = header
-                .timestamp
-                .wrapping_add(ticks_of(self.codec, count) as u32);
+            if payload.is_empty() {
+                // The encoder has nothing to say, so its next packet begins a talkspurt (RFC 3551 §4.1).
+                self.position.marker = true;
+            } else {
+                link.send(now, header, &payload);
+            }
+            self.position.timestamp = header.timestamp.plus(ticks_of(self.codec, count));
         }
     }
 
     /// Sends another call's packet at once.
-    pub(super) fn forward(&mut self, now: Instant, sound: Sound<'_>, transport: &mut Transport) {
-        if !transport.may_send() || self.keys.is_holding() || !passes_as(sound.codec, self.codec) {
+    pub(super) fn forward(&mut self, now: Instant, sound: Sound<'_>, link: &mut Link<'_>) {
+        if !link.may_send() || self.digits.is_holding() || !passes_as(sound.codec, self.codec) {
             return;
         }
-        self.stock.clear();
+        self.queue.clear();
         let relay = self.relay.get_or_insert_default();
-        let Some(numbers) = relay.place(now, sound, &mut self.position, &mut transport.origin)
-        else {
+        let Some(numbers) = relay.place(now, sound, &mut self.position, link.sender_mut()) else {
             return;
         };
         let (mut payload, mut changed) = (sound.packet.payload, Buffer::default());
@@ -250,7 +260,7 @@ impl Outgoing {
             marker: numbers.marker,
             timestamp: numbers.timestamp,
         };
-        transport.send_numbered(now, header, numbers.sequence, payload);
+        link.send_numbered(now, header, numbers.sequence, payload);
     }
 
     /// The other call's stream had a packet that is not forwarded.
@@ -267,7 +277,7 @@ impl Outgoing {
     }
 }
 
-impl Keys {
+impl Dtmf {
     fn is_idle(&self) -> bool {
         match self {
             Self::Events(writer) => writer.is_idle(),
@@ -289,19 +299,19 @@ pub(super) fn passes_as(from: AudioCodec, to: AudioCodec) -> bool {
 }
 
 /// Adds exactly one period, whatever the frame holds.
-fn stock_up(
-    stock: &mut Stock,
+fn enqueue(
+    queue: &mut SampleQueue,
     converter: &mut Converter,
     codec: AudioCodec,
     period: Duration,
     frame: &mut Frame,
 ) {
     let rate = codec.sample_rate();
-    let length = stock.len() + rate.samples_in(period);
+    let length = queue.len() + rate.samples_in(period);
     converter.convert(frame, rate);
     match frame.g711() {
-        Some((law, codes)) => stock.add_g711(law, codes),
-        None => stock.add_samples(frame.samples()),
+        Some((law, codes)) => queue.add_g711(law, codes),
+        None => queue.add_samples(frame.samples()),
     }
-    stock.resize(length);
+    queue.resize(length);
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use formats::AudioCodec;
 use sound::{Concealer, Decoder, Frame};
 
-use super::jitter::{Fate, JitterBuffer, Piece};
-use super::stock::Stock;
+use super::jitter::{Insertion, JitterBuffer, Piece};
+use super::sample_queue::SampleQueue;
 use super::{Sound, samples_of, ticks_of};
 use crate::Footprint;
 
@@ -33,8 +33,8 @@ struct Voice {
     decoder: Decoder,
     concealer: Concealer,
     concealing: bool,
-    stock: Stock,
-    /// How many samples at the end of the stock stand for nothing at all.
+    queue: SampleQueue,
+    /// How many samples at the end of the queue stand for nothing at all.
     silent_tail: usize,
     /// For how many samples a surplus has found no quiet.
     waited: usize,
@@ -50,7 +50,7 @@ impl Playout {
                 decoder: Decoder::new(codec),
                 concealer: Concealer::new(codec.sample_rate()),
                 concealing: false,
-                stock: Stock::new(codec),
+                queue: SampleQueue::new(codec),
                 silent_tail: 0,
                 waited: 0,
                 samples: Vec::new(),
@@ -62,9 +62,9 @@ impl Playout {
         self.voice.codec
     }
 
-    pub(super) fn insert(&mut self, sound: Sound<'_>) -> Fate {
+    pub(super) fn insert(&mut self, sound: Sound<'_>) -> Insertion {
         self.buffer
-            .insert(sound.packet.place, sound.ticks, sound.packet.payload)
+            .insert(sound.packet.id, sound.ticks, sound.packet.payload)
     }
 
     pub(super) fn pause(&mut self) {
@@ -78,9 +78,9 @@ impl Playout {
     pub(super) fn pull(&mut self, period: Duration, frame: &mut Frame) {
         let (codec, buffer, voice) = (self.voice.codec, &mut self.buffer, &mut self.voice);
         let wanted = codec.sample_rate().samples_in(period);
-        while voice.stock.len() < wanted {
+        while voice.queue.len() < wanted {
             let surplus = buffer.surplus();
-            match buffer.take(ticks_of(codec, wanted - voice.stock.len())) {
+            match buffer.take(ticks_of(codec, wanted - voice.queue.len())) {
                 Piece::Packet(payload) => {
                     let shortening = voice.play(payload, surplus);
                     buffer.note_shortening(shortening);
@@ -89,12 +89,12 @@ impl Playout {
                 Piece::Silence(ticks) => voice.rest(samples_of(codec, ticks)),
             }
         }
-        let silent = voice.silent_tail >= voice.stock.len();
-        voice.stock.take_frame(wanted, frame);
+        let silent = voice.silent_tail >= voice.queue.len();
+        voice.queue.take_frame(wanted, frame);
         if silent {
             frame.set_silent();
         }
-        buffer.set_in_hand(ticks_of(codec, voice.stock.len()));
+        buffer.set_in_hand(ticks_of(codec, voice.queue.len()));
     }
 
     pub(super) fn trace(&self, footprint: &mut Footprint) {
@@ -120,7 +120,7 @@ impl Voice {
             && !(adjusting || resuming)
         {
             self.concealer.heard_g711(law, payload);
-            self.stock.add_g711(law, payload);
+            self.queue.add_g711(law, payload);
             return 0;
         }
         self.samples.clear();
@@ -138,10 +138,10 @@ impl Voice {
             (false, true) if adjusting => (0, self.cut_when_overdue(spare)),
             (false, _) => (0, 0),
         };
-        self.stock.resize(self.stock.len() + added);
+        self.queue.resize(self.queue.len() + added);
         match self.codec {
-            AudioCodec::G711(law) if cut == 0 && !resuming => self.stock.add_g711(law, payload),
-            _ => self.stock.add_samples(&self.samples[cut..]),
+            AudioCodec::G711(law) if cut == 0 && !resuming => self.queue.add_g711(law, payload),
+            _ => self.queue.add_samples(&self.samples[cut..]),
         }
         ticks_of(self.codec, cut) - ticks_of(self.codec, added)
     }
@@ -178,8 +178,12 @@ impl Voice {
             return self.rest(count);
         }
         self.samples.clear();
-        self.concealer.conceal(count, &mut self.samples);
-        self.stock.add_samples(&self.samples);
+        if self.decoder.conceal(count, &mut self.samples) {
+            self.concealer.fade(&mut self.samples);
+        } else {
+            self.concealer.conceal(count, &mut self.samples);
+        }
+        self.queue.add_samples(&self.samples);
         self.silent_tail = 0;
         self.concealing = true;
     }
@@ -188,7 +192,7 @@ impl Voice {
         // What was heard before a silence is no guide to what is lost after it.
         self.concealer = Concealer::new(self.codec.sample_rate());
         self.concealing = false;
-        self.stock.resize(self.stock.len() + count);
+        self.queue.resize(self.queue.len() + count);
         self.silent_tail = self.silent_tail.saturating_add(count);
     }
 

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use super::Sound;
 use super::follower::{Follower, Order};
 use super::outgoing::Position;
-use crate::packet::ticks_between;
-use crate::transport::Origin;
+use crate::packet::{Sequence, Timestamp};
+use crate::stream::Sender;
 
 /// After a gap, a packet that is this far from our clock has a timestamp that jumped.
 const TOLERANCE: Duration = Duration::from_millis(100);
@@ -22,16 +22,16 @@ const MOST_HOLES: usize = 16;
 pub(super) struct Relay {
     follower: Follower,
     /// Our timestamp for the source's newest packet.
-    newest: Option<u32>,
-    /// Keys and comfort noise since then. They used up sequence numbers without being lost.
+    newest: Option<Timestamp>,
+    /// Digits and comfort noise since then. They used up sequence numbers without being lost.
     withheld: i64,
     /// The timestamps and sequence numbers that are kept for packets that have not come.
-    holes: VecDeque<(u32, u16)>,
+    holes: VecDeque<(Timestamp, Sequence)>,
 }
 
 pub(super) struct Numbers {
-    pub(super) sequence: u16,
-    pub(super) timestamp: u32,
+    pub(super) sequence: Sequence,
+    pub(super) timestamp: Timestamp,
     pub(super) marker: bool,
 }
 
@@ -46,38 +46,38 @@ impl Relay {
         now: Instant,
         sound: Sound<'_>,
         position: &mut Position,
-        origin: &mut Origin,
+        sender: &mut Sender,
     ) -> Option<Numbers> {
-        let order = self.follower.follow(sound.packet.place, origin.rate());
+        let order = self.follower.follow(sound.packet.id, sender.rate());
         let mut marker = sound.packet.marker;
         let timestamp = match (order, self.newest) {
             (Order::Stray, _) => return None,
             (Order::Earlier { ticks }, newest) => {
-                return self.fill_hole(newest?.wrapping_add(ticks as u32), marker);
+                return self.fill_hole(newest?.plus(ticks), marker);
             }
             (Order::Later { packets, ticks }, Some(newest))
-                if keeps_time(now, sound, newest, ticks, origin) =>
+                if keeps_time(now, sound, newest, ticks, sender) =>
             {
                 let missing = (packets - self.withheld).min(ticks / sound.ticks) - 1;
-                self.keep_holes(newest, missing, sound.ticks, origin);
-                newest.wrapping_add(ticks as u32)
+                self.keep_holes(newest, missing, sound.ticks, sender);
+                newest.plus(ticks)
             }
             _ => {
                 self.holes.clear();
-                position.catch_up(now, 0, origin);
+                position.catch_up(now, 0, sender);
                 position.timestamp
             }
         };
         marker |= position.take_marker();
         // A source that runs ahead takes our clock along, since a timestamp cannot go back.
-        if ticks_between(origin.timestamp_at(now), timestamp)
-            > origin.rate().ticks_in(TOLERANCE).into()
+        if timestamp.ticks_since(sender.timestamp_at(now))
+            > sender.rate().ticks_in(TOLERANCE).into()
         {
-            origin.set_clock(timestamp, now);
+            sender.set_clock(timestamp, now);
         }
         (self.newest, self.withheld) = (Some(timestamp), 0);
-        position.timestamp = timestamp.wrapping_add(sound.ticks as u32);
-        let sequence = origin.take_sequence();
+        position.timestamp = timestamp.plus(sound.ticks);
+        let sequence = sender.take_sequence();
         Some(Numbers {
             sequence,
             timestamp,
@@ -85,17 +85,17 @@ impl Relay {
         })
     }
 
-    fn keep_holes(&mut self, newest: u32, missing: i64, length: i64, origin: &mut Origin) {
+    fn keep_holes(&mut self, newest: Timestamp, missing: i64, length: i64, sender: &mut Sender) {
         for index in 1..=missing.min(MOST_HOLES as i64) {
             if self.holes.len() == MOST_HOLES {
                 self.holes.pop_front();
             }
-            let timestamp = newest.wrapping_add((index * length) as u32);
-            self.holes.push_back((timestamp, origin.take_sequence()));
+            let timestamp = newest.plus(index * length);
+            self.holes.push_back((timestamp, sender.take_sequence()));
         }
     }
 
-    fn fill_hole(&mut self, timestamp: u32, marker: bool) -> Option<Numbers> {
+    fn fill_hole(&mut self, timestamp: Timestamp, marker: bool) -> Option<Numbers> {
         let index = self.holes.iter().position(|hole| hole.0 == timestamp)?;
         let (_, sequence) = self.holes.remove(index)?;
         Some(Numbers {
@@ -107,9 +107,15 @@ impl Relay {
 }
 
 /// Whether a step of `ticks` in the source's timestamps agrees with the time that has passed.
-fn keeps_time(now: Instant, sound: Sound<'_>, newest: u32, ticks: i64, origin: &Origin) -> bool {
-    let early = ticks_between(origin.timestamp_at(now), newest) + ticks;
-    let limit = |time| i64::from(origin.rate().ticks_in(time));
+fn keeps_time(
+    now: Instant,
+    sound: Sound<'_>,
+    newest: Timestamp,
+    ticks: i64,
+    sender: &Sender,
+) -> bool {
+    let early = newest.ticks_since(sender.timestamp_at(now)) + ticks;
+    let limit = |time| i64::from(sender.rate().ticks_in(time));
     if ticks == sound.ticks && !sound.packet.marker {
         return -early <= limit(LONGEST_HOLD_UP);
     }

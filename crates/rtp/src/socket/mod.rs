@@ -41,7 +41,7 @@ pub trait Socket: Send {
     fn descriptor(&self) -> Option<RawFd>;
 }
 
-/// The two ports of one medium.
+/// The two ports of one transport.
 pub struct Sockets {
     pub rtp: Box<dyn Socket>,
     pub rtcp: Box<dyn Socket>,

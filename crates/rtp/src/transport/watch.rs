@@ -13,7 +13,7 @@ pub(super) struct Watch {
     pub(super) last_heard: Option<Instant>,
     /// Since when the peer has been expected to send.
     expected_since: Option<Instant>,
-    silence_reported: bool,
+    pub(super) is_silent: bool,
     refused: Option<IpAddr>,
     refusals: u8,
     refusal_reported: bool,
@@ -23,12 +23,12 @@ impl Watch {
     /// An offer is a sign of life, so the wait starts afresh.
     pub(super) fn restart(&mut self) {
         self.expected_since = None;
-        self.silence_reported = false;
+        self.is_silent = false;
     }
 
     pub(super) fn hear(&mut self, now: Instant) {
         self.last_heard = Some(now);
-        self.silence_reported = false;
+        self.is_silent = false;
         self.refusals = 0;
     }
 
@@ -58,8 +58,8 @@ impl Watch {
         let since = self
             .last_heard
             .map_or(expected, |heard| heard.max(expected));
-        if !self.silence_reported && now.saturating_duration_since(since) >= timeout {
-            self.silence_reported = true;
+        if !self.is_silent && now.saturating_duration_since(since) >= timeout {
+            self.is_silent = true;
             notify(Notice::Silent);
         }
     }

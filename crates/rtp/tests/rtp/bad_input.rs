@@ -6,9 +6,9 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::pictures::{VideoCall, video_session};
 use crate::rig::*;
 use crate::srtp::secure;
+use crate::video::{VideoCall, video_session};
 
 /// A packet near enough to the real thing to get past the first checks, and the pause before it.
 fn datagram() -> impl Strategy<Value = (u64, Vec<u8>)> {
@@ -78,7 +78,7 @@ proptest! {
         let (mut a, mut b) = (Call::new(session()), Call::new(session_in(PCMA, 8)));
         send_all(&mut a.phone, &datagrams);
         while a.now < a.phone.at {
-            a.channel.forward(a.now, &mut a.inbox, Some(&mut b.channel));
+            audio(&mut a.media).forward(a.now, &mut a.inbox, &mut audio(&mut b.media));
             a.now += ms(5);
         }
         b.phone.listen(a.now, &mut b.inbox);
@@ -91,7 +91,7 @@ proptest! {
         let mut call = Call::new(secure());
         send_all(&mut call.phone, &datagrams);
         call.finish();
-        prop_assert_eq!((call.channel.last_heard(), call.channel.statistics().latched), (None, None));
+        prop_assert_eq!((call.media.last_heard(), call.statistics().latched), (None, None));
     }
 
     #[test]
@@ -101,7 +101,7 @@ proptest! {
         let mut call = VideoCall::new(VideoSession { packing: VideoPacking::Rfc6184, accepted, ..session });
         send_all(&mut call.phone, &datagrams);
         call.run(2500);
-        let statistics = call.channel.statistics();
+        let statistics = call.statistics();
         let rtp = datagrams.iter().filter(|(_, bytes)| !(192..224).contains(&bytes[1])).count();
         prop_assert!(statistics.packets_received + statistics.bad >= rtp as u64);
     }

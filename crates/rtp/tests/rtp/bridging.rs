@@ -8,14 +8,15 @@ use crate::rig::*;
 /// From `a`'s phone to `b`'s, polled every millisecond.
 fn bridge(a: &mut Call, b: &mut Call, millis: u64) {
     for tick in 0..millis {
-        a.channel.forward(a.now, &mut a.inbox, Some(&mut b.channel));
-        let mut keys = a.channel.keys().to_vec();
+        audio(&mut a.media).forward(a.now, &mut a.inbox, &mut audio(&mut b.media));
+        let mut keys = audio(&mut a.media).digits().to_vec();
         if tick % 20 == 0 {
-            a.channel.idle(a.now, ms(20), &mut a.inbox);
-            keys.extend(a.channel.keys());
-            b.channel.idle(a.now, ms(20), &mut b.inbox);
+            audio(&mut a.media).idle(a.now, ms(20), &mut a.inbox);
+            keys.extend(audio(&mut a.media).digits());
+            audio(&mut b.media).idle(a.now, ms(20), &mut b.inbox);
         }
-        keys.iter().for_each(|&signal| b.channel.send_dtmf(signal));
+        keys.iter()
+            .for_each(|&signal| audio(&mut b.media).send_dtmf(signal));
         a.keys.extend(keys);
         a.now += ms(1);
     }
@@ -108,7 +109,7 @@ fn loss_and_reordering_stay_visible_to_the_listener_and_duplicates_are_dropped()
             sound[(number - 1) * 160..][..160]
         );
     }
-    let statistics = a.channel.statistics();
+    let statistics = a.statistics();
     assert_eq!(
         b.phone.packets.len() as u64,
         statistics.packets_received - statistics.duplicates
@@ -116,7 +117,7 @@ fn loss_and_reordering_stay_visible_to_the_listener_and_duplicates_are_dropped()
 }
 
 #[test]
-fn keys_cross_a_bridge_once_as_events_or_as_tones() {
+fn digits_cross_a_bridge_once_as_events_or_as_tones() {
     for (from, to) in [
         (session(), session()),
         (without_events(), session()),
@@ -157,7 +158,7 @@ fn keys_cross_a_bridge_once_as_events_or_as_tones() {
 }
 
 #[test]
-fn a_key_is_sent_though_the_forwarded_stream_runs_ahead_of_our_clock() {
+fn a_digit_is_sent_though_the_forwarded_stream_runs_ahead_of_our_clock() {
     let (mut a, mut b) = calls(session(), session());
     for _ in 0..4 {
         a.phone.say(&tone(400, 20));
@@ -165,8 +166,8 @@ fn a_key_is_sent_though_the_forwarded_stream_runs_ahead_of_our_clock() {
     }
     a.phone.say(&tone(400, 1000));
     bridge(&mut a, &mut b, 200);
-    b.channel.send_dtmf(down('1'));
-    b.channel.send_dtmf(up('1', 100));
+    audio(&mut b.media).send_dtmf(down('1'));
+    audio(&mut b.media).send_dtmf(up('1', 100));
     bridge(&mut a, &mut b, 200);
     assert!(b.phone.payloads(EVENTS).ends_with(&event('1', 800, true)));
     assert_continuous(&b.phone.packets, ms(100));
@@ -188,7 +189,7 @@ fn no_sound_of_ours_is_left_out_after_a_forwarded_stream_that_ran_ahead() {
 }
 
 #[test]
-fn a_tone_stays_one_key_when_forwarding_stops_in_the_middle_of_it() {
+fn a_tone_stays_one_digit_when_forwarding_stops_in_the_middle_of_it() {
     for forwarded in 240..260 {
         let (mut a, mut b) = calls(without_events(), session());
         a.phone.say(&[key_tone('5', 600), vec![0; 1600]].concat());
@@ -209,15 +210,18 @@ fn a_call_on_hold_is_not_forwarded() {
     let mut held = session();
     held.route.peer_sends = false;
     let (a, b) = calls(held, session());
-    assert!(!a.channel.can_forward_to(&b.channel));
+    let tracks = [&a, &b].map(|call| call.media.audio().unwrap());
+    assert!(!tracks[0].can_forward_to(tracks[1]));
 }
 
 #[test]
 fn only_like_streams_can_be_forwarded() {
     let can = |to| {
-        Call::new(session())
-            .channel
-            .can_forward_to(&Call::new(to).channel)
+        let (from, to) = (Call::new(session()), Call::new(to));
+        from.media
+            .audio()
+            .unwrap()
+            .can_forward_to(to.media.audio().unwrap())
     };
     assert!(can(session_in(PCMA, 8)));
     assert!(!can(session_in(AudioCodec::G722, 9)));
@@ -229,8 +233,8 @@ fn only_like_streams_can_be_forwarded() {
     let (mut a, mut b) = calls(session(), session());
     a.phone.say_in(40, &tone(400, 200));
     bridge(&mut a, &mut b, 200);
-    assert!(!a.channel.can_forward_to(&b.channel));
+    assert!(!audio(&mut a.media).can_forward_to(&audio(&mut b.media)));
     a.phone.say(&tone(400, 1200));
     a.catch_up();
-    assert!(a.channel.can_forward_to(&b.channel));
+    assert!(audio(&mut a.media).can_forward_to(&audio(&mut b.media)));
 }

@@ -1,6 +1,8 @@
 //! Sample rate and RTP clock are kept apart, and the codec may change at any time.
 
-use formats::{AudioCodec, AudioSession, G726Packing, Law, PayloadType, SampleRate};
+use formats::{
+    AudioCodec, AudioSession, G726Packing, Law, PayloadType, SampleRate, Session, TrackFormat,
+};
 
 use crate::rig::*;
 
@@ -90,4 +92,51 @@ fn the_peer_may_change_to_any_agreed_codec_without_an_offer() {
     }
     call.finish();
     assert!(millis_of(&call.heard, 8000, 400) >= 380 && millis_of(&call.heard, 8000, 700) >= 400);
+}
+
+#[test]
+fn opus_keeps_to_the_bit_rate_that_the_peer_asks_for() {
+    let mut call = Call::new(session_in(AudioCodec::Opus, 111));
+    let mut bits_a_second = |fmtp: &str| {
+        let mut session = Session::from(session_in(AudioCodec::Opus, 111));
+        if let TrackFormat::Audio(format) = &mut session.tracks[0].format {
+            format.parameters = fmtp.into();
+        }
+        call.media.configure(&session, call.now);
+        call.phone.packets.clear();
+        let hiss = (0..16_000_u32)
+            .map(|index| (index.wrapping_pow(3).wrapping_mul(2_654_435_761) >> 20) as i16 - 2048);
+        call.play(16_000, &Vec::from_iter(hiss));
+        8 * call.phone.payloads(111).len()
+    };
+    assert!(bits_a_second("") > 20_000);
+    assert!(bits_a_second("stereo=0; maxaveragebitrate=12000") < 13_000);
+    assert!(bits_a_second("maxaveragebitrate=-1") > 20_000);
+}
+
+#[test]
+fn no_packet_is_sent_where_the_encoder_gives_no_payload() {
+    // Opus has no packet of 70 ms.
+    let opus = session_in(AudioCodec::Opus, 111);
+    let mut call = Call::new(opus.clone());
+    call.run(100);
+    call.offer(AudioSession {
+        ptime: ms(70),
+        ..opus.clone()
+    });
+    call.run(140);
+    call.offer(opus);
+    call.run(40);
+    let [.., before, after, next] = &call.phone.packets[..] else {
+        panic!("too few packets");
+    };
+    assert_eq!(call.phone.packets.len(), 7);
+    assert_eq!(
+        (
+            after.sequence - before.sequence,
+            after.timestamp - before.timestamp
+        ),
+        (1, 8 * 960)
+    );
+    assert!(after.marker && !next.marker);
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use formats::{AudioSession, Latch, Route};
+use formats::{AudioSession, Latch, Route, Session};
 use rtp::{Notice, Policy};
 
 use crate::rig::*;
@@ -28,7 +28,7 @@ fn no_kind_of_hold_sends_sound_or_times_out_and_the_stream_resumes_in_time() {
         let mut call = Call::new(session());
         call.phone.say(&tone(400, 200));
         call.run(200);
-        call.channel.configure(hold, call.now);
+        call.media.configure(&Session::of(hold, None), call.now);
         call.run(30_000);
         assert_eq!(
             (call.phone.packets.len(), !call.phone.reports.is_empty()),
@@ -85,7 +85,7 @@ fn a_timeout_of_zero_is_none() {
         },
         1,
     );
-    call.channel.open();
+    call.media.open();
     call.run(30_000);
     assert_eq!(call.notices, []);
 }

@@ -19,7 +19,7 @@ fn naming(peer: &str) -> AudioSession {
 
 fn opened(session: AudioSession, policy: Policy) -> Call {
     let mut call = Call::unopened(session, policy, 1);
-    call.channel.open();
+    call.media.open();
     call
 }
 
@@ -57,10 +57,7 @@ fn the_policy_says_which_sources_other_than_the_sdps_are_answered() {
             "{latch:?}, {named}"
         );
         assert_eq!(millis_of(&call.heard, 8000, 400) > 0, answered);
-        assert_eq!(
-            call.channel.statistics().latched,
-            answered.then(|| address(PHONE))
-        );
+        assert_eq!(call.statistics().latched, answered.then(|| address(PHONE)));
         let refusal = Notice::RefusedHost(address(PHONE).ip());
         assert_eq!(call.notices, Vec::from_iter((!answered).then_some(refusal)));
     }
@@ -79,7 +76,7 @@ fn an_address_that_the_guard_refuses_is_never_latched() {
     call.phone.say(&tone(400, 400));
     call.finish();
     assert!(call.phone.packets.is_empty());
-    assert_eq!(call.channel.statistics().from_strangers, 20);
+    assert_eq!(call.statistics().from_strangers, 20);
 }
 
 #[test]
@@ -89,7 +86,7 @@ fn only_valid_rtp_takes_the_latch() {
     call.phone.send(77, &[0; 160]);
     call.phone.send_raw(&[0x80, 201, 0, 1, 0, 0, 0, 1]);
     call.finish();
-    let statistics = call.channel.statistics();
+    let statistics = call.statistics();
     assert_eq!((statistics.latched, statistics.bad), (None, 2));
 }
 
@@ -101,7 +98,7 @@ fn once_latched_a_stranger_is_neither_heard_nor_answered_even_across_a_refresh()
     for _ in 0..2 {
         assert_eq!(contest(&mut call, &mut stranger, 3000), (150, 0));
         assert_eq!(millis_of(&call.heard, 8000, 700), 0);
-        assert_eq!(call.channel.statistics().latched, Some(address(PHONE)));
+        assert_eq!(call.statistics().latched, Some(address(PHONE)));
         call.offer(naming("192.0.2.7:9"));
         stranger.at = call.now - ms(1);
         stranger.say(&tone(700, 20));
@@ -147,5 +144,5 @@ fn a_new_mapping_is_followed_after_an_offer_that_changes_nothing() {
     call.offer(naming("192.0.2.7:9"));
     Phone::new(&call.network, OTHER_PORT, call.now).say(&tone(700, 400));
     call.run(400);
-    assert_eq!(call.channel.statistics().latched, Some(address(OTHER_PORT)));
+    assert_eq!(call.statistics().latched, Some(address(OTHER_PORT)));
 }

@@ -8,7 +8,7 @@ use rtp::virtual_link::Conditions;
 use crate::rig::*;
 
 fn delay(call: &Call) -> Duration {
-    call.channel.statistics().buffer_delay
+    call.statistics().buffer_delay
 }
 
 /// Milliseconds that are nearly silent, between the first sound and the last.
@@ -101,12 +101,9 @@ fn heavy_jitter_is_learnt_and_its_delay_is_given_back_afterwards() {
             seed,
         );
         talk(&mut call, 2, &tone(400, 1000));
-        let learning = call.channel.statistics().late;
+        let learning = call.statistics().late;
         talk(&mut call, 10, &tone(400, 1000));
-        assert!(
-            call.channel.statistics().late - learning <= 2,
-            "seed {seed}"
-        );
+        assert!(call.statistics().late - learning <= 2, "seed {seed}");
         assert!(delay(&call) <= ms(220), "seed {seed}: {:?}", delay(&call));
         call.network
             .set_conditions(address(PHONE), Conditions::default());
@@ -122,7 +119,7 @@ fn packets_that_are_held_up_are_still_played() {
     stall(&mut call, &sound);
     call.finish();
     assert!(find(&call.heard, &sound[40..]).is_some());
-    assert_eq!(call.channel.statistics().late, 0);
+    assert_eq!(call.statistics().late, 0);
 }
 
 #[test]
@@ -168,7 +165,7 @@ fn a_clock_that_drifts_either_way_is_followed() {
             call.catch_up();
             assert!(delay(&call) <= ms(80), "{:?} at {micros}", delay(&call));
         }
-        assert_eq!((holes(&call.heard), call.channel.statistics().late), (0, 0));
+        assert_eq!((holes(&call.heard), call.statistics().late), (0, 0));
     }
 }
 
@@ -222,8 +219,8 @@ fn sound_that_nobody_listened_to_is_not_played_later() {
     let mut call = Call::new(session());
     call.phone.say(&[tone(700, 1000), tone(400, 1000)].concat());
     for _ in 0..52 {
-        call.channel.receive(call.now, &mut call.inbox);
-        call.channel.pull(ms(20), None);
+        audio(&mut call.media).receive(call.now, &mut call.inbox);
+        audio(&mut call.media).pull(ms(20), None);
         call.now += ms(20);
     }
     call.catch_up();

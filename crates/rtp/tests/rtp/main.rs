@@ -1,18 +1,19 @@
-//! The channels as a phone meets them, in virtual time wherever no other program takes part.
+//! The media of a call as a phone meets them, in virtual time wherever no other program takes part.
 
 mod bad_input;
 mod bridging;
 mod codecs;
 mod cost;
+mod dtmf_received;
+mod dtmf_sent;
 mod hold_and_timeout;
-mod keys_received;
-mod keys_sent;
 mod latching;
 mod loss_and_jitter;
-mod pictures;
 mod real_sockets;
 mod reports;
 mod rig;
 mod sending;
+mod shared_transport;
 mod source_changes;
 mod srtp;
+mod video;

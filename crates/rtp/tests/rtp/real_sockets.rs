@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use formats::{AudioSession, Latch, Route, SrtpSuite};
-use rtp::{AudioChannel, Inbox, Poller, Socket, Sockets, send_in_runs};
+use rtp::{Inbox, Poller, Socket, Sockets, send_in_runs};
 use sound::Frame;
 
 use crate::rig::*;
@@ -216,8 +216,8 @@ fn the_poller_names_the_sockets_that_can_be_read() {
 #[test]
 fn ffmpegs_srtp_is_heard() {
     let (sockets, own) = bind(LOOPBACK).unwrap();
-    let (mut channel, now) = (
-        AudioChannel::new(sockets, policy(Latch::SameHost), 1),
+    let (mut media, now) = (
+        media_on(sockets, policy(Latch::SameHost), 1),
         Instant::now(),
     );
     let srtp = keys(SrtpSuite::AesCm128HmacSha1_80, 1, 0);
@@ -225,7 +225,7 @@ fn ffmpegs_srtp_is_heard() {
         srtp,
         ..route((LOOPBACK, 9).into())
     };
-    channel.configure(Some(AudioSession { route, ..session() }), now);
+    media.configure(&AudioSession { route, ..session() }.into(), now);
     let arguments = "-v error -f lavfi -i sine=700:r=8000:d=0.5 -af volume=2 -c:a pcm_mulaw -f rtp \
                      -srtp_out_suite AES_CM_128_HMAC_SHA1_80 -srtp_out_params";
     let mut ffmpeg = Command::new("ffmpeg");
@@ -241,11 +241,12 @@ fn ffmpegs_srtp_is_heard() {
             .success()
     );
     let (mut inbox, mut frame, mut heard) = (Inbox::new(), Frame::default(), Vec::new());
+    let mut channel = audio(&mut media);
     for step in 0..40 {
         channel.receive(now + ms(20) * step, &mut inbox);
         channel.pull(ms(20), Some(&mut frame));
         heard.extend(frame.samples());
     }
     assert!(millis_of(&heard, 8000, 700) >= 500);
-    assert_eq!(channel.statistics().bad, 0);
+    assert_eq!(audio_statistics(&media).bad, 0);
 }

@@ -6,16 +6,16 @@ use std::time::Instant;
 
 use formats::{AudioSession, Latch, Route};
 use rtp::virtual_link::{Conditions, Network};
-use rtp::{AudioChannel, Inbox};
+use rtp::{Inbox, LegMedia};
 use sound::Frame;
 
 use crate::rig::*;
 
-/// Two channels that face each other, the first at `SERVER`.
+/// Two calls that face each other, the first at `SERVER`.
 pub(crate) struct Pair {
     pub(crate) network: Network,
     pub(crate) now: Instant,
-    pub(crate) ends: [AudioChannel; 2],
+    pub(crate) ends: [LegMedia; 2],
 }
 
 impl Pair {
@@ -23,7 +23,7 @@ impl Pair {
         let (network, now) = (Network::new(3), Instant::now());
         let ends = [SERVER, PHONE].map(|own| {
             let seed = address(own).port().into();
-            AudioChannel::new(network.sockets(address(own)), policy(Latch::SameHost), seed)
+            media_on(network.sockets(address(own)), policy(Latch::SameHost), seed)
         });
         let mut pair = Self { network, now, ends };
         pair.offer(adjust);
@@ -34,7 +34,7 @@ impl Pair {
         for (side, peer) in [PHONE, SERVER].into_iter().enumerate() {
             let mut route = route(address(peer));
             adjust(side, &mut route);
-            self.ends[side].configure(Some(AudioSession { route, ..session() }), self.now);
+            self.ends[side].configure(&AudioSession { route, ..session() }.into(), self.now);
             self.ends[side].open();
         }
     }
@@ -42,7 +42,7 @@ impl Pair {
     pub(crate) fn run(&mut self, seconds: u32) {
         let mut inbox = Inbox::new();
         for _ in 0..seconds * 50 {
-            for end in &mut self.ends {
+            for mut end in self.ends.iter_mut().map(audio) {
                 end.receive(self.now, &mut inbox);
                 end.pull(ms(20), None);
                 end.push(self.now, ms(20), &mut Frame::default());
@@ -100,7 +100,7 @@ fn each_end_learns_the_others_loss_and_jitter_and_the_round_trip() {
             },
         );
         pair.run(40);
-        let [ours, theirs] = pair.ends.each_ref().map(AudioChannel::statistics);
+        let [ours, theirs] = pair.ends.each_ref().map(audio_statistics);
         assert!(
             (160..240).contains(&ours.lost) && (60..120).contains(&ours.duplicates),
             "{ours:?}"
@@ -128,7 +128,7 @@ fn tshark_reads_our_report_and_our_goodbye() {
     call.phone.sequence += 3;
     call.phone.say(&tone(400, 200));
     call.run(500);
-    call.channel.close(call.now);
+    call.media.close(call.now);
     call.step();
     let fields = "rtcp.pt rtcp.sender.packetcount rtcp.sender.octetcount rtcp.timestamp.rtp rtcp.ssrc.cum_nr rtcp.ssrc.fraction rtcp.length_check";
     let timestamp = call.phone.packets[0].timestamp + 4000;

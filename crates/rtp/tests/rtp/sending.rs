@@ -8,14 +8,14 @@ use crate::rig::*;
 fn nothing_is_sent_before_the_channel_is_opened_or_after_it_is_closed() {
     let mut call = Call::unopened(session(), policy(Latch::SameHost), 1);
     call.phone.say(&tone(400, 1000));
-    call.channel.send_dtmf(down('1'));
+    audio(&mut call.media).send_dtmf(down('1'));
     call.run(8000);
-    call.channel.close(call.now);
+    call.media.close(call.now);
     call.run(100);
     assert!(call.phone.packets.is_empty() && call.phone.reports.is_empty());
-    call.channel.open();
+    call.media.open();
     call.run(100);
-    call.channel.close(call.now);
+    call.media.close(call.now);
     call.run(8000);
     assert_eq!(call.phone.payloads(0), [0xFF; 800]);
     assert_eq!(call.phone.reports.len(), 1);
@@ -73,8 +73,8 @@ fn g711_passes_bit_for_bit_in_both_directions() {
     let (mut call, codes) = (Call::new(session()), (96..=255).collect::<Vec<u8>>());
     call.phone.send(0, &codes);
     call.run(40);
-    call.channel.receive(call.now, &mut call.inbox);
-    call.channel.pull(ms(20), Some(&mut call.to_send));
+    audio(&mut call.media).receive(call.now, &mut call.inbox);
+    audio(&mut call.media).pull(ms(20), Some(&mut call.to_send));
     call.step();
     assert_eq!(call.phone.packets[2].payload, codes);
 }

@@ -74,6 +74,6 @@ fn padding_csrcs_extensions_and_muxed_rtcp_are_not_sound() {
     }
     call.run(4000);
     assert!(find(&call.heard, &sound).is_some());
-    assert_eq!(call.channel.statistics().bad, 0);
+    assert_eq!(call.statistics().bad, 0);
     assert!(!call.phone.reports.is_empty());
 }

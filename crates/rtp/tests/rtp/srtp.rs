@@ -50,7 +50,7 @@ fn both_suites_carry_sound_and_reports_across_offers_with_the_same_keys_and_with
         }
         pair.run(5);
         for end in &pair.ends {
-            let statistics = end.statistics();
+            let statistics = audio_statistics(end);
             assert!(
                 statistics.packets_received >= 749 && statistics.bad <= 1,
                 "{statistics:?}"
@@ -100,7 +100,7 @@ fn a_replayed_altered_or_clear_key_is_refused_even_after_an_offer() {
     call.phone.press('3');
     call.finish();
     assert_eq!(
-        (pressed(&call.keys), call.channel.statistics().bad),
+        (pressed(&call.keys), call.statistics().bad),
         ("1".into(), 21)
     );
 }

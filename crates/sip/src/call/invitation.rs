@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::session_timer::{SessionTimer, Terms};
-use super::{Call, Ending, Media, Output, Phase};
+use super::{Call, Ending, Output, Phase};
 use crate::answers::{self, ACCEPTED_TYPES, ALLOW, SDP, SUPPORTED};
 use crate::message::{headers, multipart, syntax};
 use crate::sdp::Description;
@@ -79,7 +79,7 @@ impl<T: Clone> Call<T> {
         match offer.take() {
             None => self.media.offer(&self.settings.codecs),
             Some(offer) => match self.media.answer(offer, &self.settings.codecs) {
-                Ok(()) => self.announce_media(),
+                Ok(session) => self.outputs.push_back(Output::Media(Box::new(session))),
                 Err(cause) => {
                     self.invitation = Some(invitation);
                     self.refuse_invitation(488, &cause);
@@ -151,7 +151,7 @@ impl<T: Clone> Call<T> {
             expires_at: now + patience.clamp(T2, LONGEST_DECISION),
             stage: Stage::Deciding { offer, trying_at },
         }));
-        match self.media.ports_for(needs) {
+        match self.media.ports_for(&needs) {
             Some(ports) if self.phase == Phase::Established => self.accept(ports, now),
             _ => self.outputs.push_back(Output::Needs(needs)),
         }
@@ -301,15 +301,9 @@ impl<T: Clone> Call<T> {
         let parts = parts?;
         let sdp = parts.iter().find(|part| part.is(SDP));
         let sdp = sdp.ok_or("our offer got no answer")?;
-        self.media.take_answer(sdp.body, &self.settings.codecs)?;
-        self.announce_media();
+        let session = self.media.take_answer(sdp.body, &self.settings.codecs)?;
+        self.outputs.push_back(Output::Media(Box::new(session)));
         Ok(())
-    }
-
-    fn announce_media(&mut self) {
-        let (audio, video) = (self.media.audio.clone(), self.media.video.clone());
-        let media = Box::new(Media { audio, video });
-        self.outputs.push_back(Output::Media(media));
     }
 
     pub(super) fn refuse_invitation(&mut self, status: u16, cause: &str) {

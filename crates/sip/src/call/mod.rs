@@ -12,7 +12,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-pub use output::{Ending, InfoError, Media, Output};
+pub use output::{Ending, InfoError, Output};
 
 use crate::sdp::Negotiation;
 use crate::{Codecs, Dialog, Guard, Request, Response, Transport};

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use formats::{AudioSession, VideoSession};
+use formats::Session;
 
 use crate::{Hop, Needs, Request, Response, Signal};
 
@@ -18,14 +18,14 @@ pub enum Output<T> {
     /// A request waits for [`accept`](super::Call::accept) or [`reject`](super::Call::reject):
     /// always the first INVITE, and later any that needs a port which the call has not been given.
     Needs(Needs),
-    /// The media were agreed, or were offered again. `None` is a medium that is not in use.
-    Media(Box<Media>),
+    /// The media were agreed, or were offered again.
+    Media(Box<Session>),
     /// The peer has shown that it knows our tag, so RTP may leave. Comes at most once.
     Confirmed,
     /// An INFO for the application, which answers it with [`Request::response`] or
     /// [`answers::unsupported_type`](crate::answers::unsupported_type).
     Info { request: Request, token: T },
-    /// A key or a request for a key frame came by INFO, and has been answered.
+    /// A DTMF digit or a request for a key frame came by INFO, and has been answered.
     Signal(Signal),
     /// The peer refused an INFO of ours. The call goes on.
     InfoRefused { status: u16 },
@@ -33,12 +33,6 @@ pub enum Output<T> {
     Ended(Ending),
     /// Nothing is left to send or to wait for. Comes last.
     Finished,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Media {
-    pub audio: Option<AudioSession>,
-    pub video: Option<VideoSession>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,10 +3,9 @@
 use std::fmt::{self, Write};
 use std::net::IpAddr;
 
-use super::crypto::Crypto;
+use formats::{Attribute, MediaKind, Parameters};
 
-pub(super) const AUDIO: &str = "audio";
-pub(super) const VIDEO: &str = "video";
+use super::crypto::Crypto;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Medium {
@@ -31,6 +30,8 @@ pub(super) struct Medium {
     /// The usable ones.
     pub(super) crypto: Vec<Crypto>,
     pub(super) mid: Option<String>,
+    /// Those of a peer's line that we do not act on.
+    pub(super) other_attributes: Vec<Attribute>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -40,7 +41,7 @@ pub(super) struct Format {
     pub(super) clock: u32,
     pub(super) channels: u8,
     /// Its `a=fmtp`.
-    pub(super) parameters: String,
+    pub(super) parameters: Parameters,
     pub(super) pli: bool,
     pub(super) fir: bool,
 }
@@ -90,20 +91,6 @@ impl Direction {
 }
 
 impl Format {
-    pub(super) fn parameter(&self, wanted: &str) -> Option<&str> {
-        self.pairs()
-            .find_map(|(name, value)| name.eq_ignore_ascii_case(wanted).then_some(value))
-    }
-
-    /// Older H.263 phones put spaces or slashes where the RFCs have semicolons.
-    pub(super) fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
-        let loose = self.name.to_ascii_uppercase().starts_with("H263");
-        self.parameters
-            .split(move |each| each == ';' || loose && matches!(each, ' ' | '/'))
-            .filter_map(|pair| pair.split_once('='))
-            .map(|(name, value)| (name.trim(), value.trim()))
-    }
-
     fn write(&self, text: &mut String) -> fmt::Result {
         let number = self.number;
         write!(text, "a=rtpmap:{number} {}/{}", self.name, self.clock)?;
@@ -111,8 +98,9 @@ impl Format {
             write!(text, "/{}", self.channels)?;
         }
         text.push_str("\r\n");
-        if !self.parameters.is_empty() {
-            write!(text, "a=fmtp:{number} {}\r\n", self.parameters)?;
+        let parameters = self.parameters.as_str();
+        if !parameters.is_empty() {
+            write!(text, "a=fmtp:{number} {parameters}\r\n")?;
         }
         if self.pli {
             write!(text, "a=rtcp-fb:{number} nack pli\r\n")?;
@@ -125,8 +113,12 @@ impl Format {
 }
 
 impl Medium {
-    pub(super) fn is_live(&self, kind: &str) -> bool {
-        self.port != 0 && self.kind.eq_ignore_ascii_case(kind)
+    pub(super) fn is_of(&self, kind: MediaKind) -> bool {
+        self.kind.eq_ignore_ascii_case(kind.name())
+    }
+
+    pub(super) fn is_live(&self, kind: MediaKind) -> bool {
+        self.port != 0 && self.is_of(kind)
     }
 
     pub(super) fn is_rtp(&self) -> bool {

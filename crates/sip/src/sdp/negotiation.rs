@@ -1,40 +1,24 @@
 //! The offers and answers of one call. An exchange that fails changes nothing.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, SocketAddr};
 
-use formats::{AudioSession, Route, SrtpKey, VideoSession};
+use formats::{MediaKind, Session, SrtpKey, TransportSpec};
 
-use super::medium::{AUDIO, Medium, VIDEO};
-use super::{Codecs, Description, agreement, answer, offer};
+use super::answer::Choice;
+use super::medium::Medium;
+use super::negotiator::negotiator;
+use super::{Codecs, Description, Needs, Ports, agreement, answer, offer};
 use crate::random;
-
-const KINDS: [&str; 2] = [AUDIO, VIDEO];
 
 /// Says whether RTP or RTCP may be sent to an address. Its refusal is shown to the peer.
 /// It is not asked about 0.0.0.0, to which nothing is sent.
 pub type Guard = Box<dyn Fn(SocketAddr) -> Result<(), String> + Send>;
 
-/// The media that need a port.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Needs {
-    pub audio: bool,
-    pub video: bool,
-}
-
-/// Our RTP ports, as the peer is to see them. RTCP is on the next port up.
-/// A medium without a port is declined.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ports {
-    pub address: IpAddr,
-    pub audio: Option<u16>,
-    pub video: Option<u16>,
-}
-
 pub(crate) struct Negotiation {
     guard: Guard,
     ports: Ports,
-    /// For audio and for video; made on first use, and then kept.
-    keys: [Option<SrtpKey>; 2],
+    /// Each is made on first use, and then kept.
+    srtp_keys: Vec<(MediaKind, SrtpKey)>,
     /// A bit for each payload type that the peer has named.
     their_numbers: u128,
     origin: u32,
@@ -42,29 +26,20 @@ pub(crate) struct Negotiation {
     lines: Vec<Medium>,
     pub(crate) local: String,
     pub(crate) remote: String,
-    pub(crate) audio: Option<AudioSession>,
-    pub(crate) video: Option<VideoSession>,
 }
 
 impl Negotiation {
     pub(crate) fn new(guard: Guard) -> Self {
-        let ports = Ports {
-            address: Ipv4Addr::UNSPECIFIED.into(),
-            audio: None,
-            video: None,
-        };
         Self {
             guard,
-            ports,
-            keys: [None, None],
+            ports: Ports::none(Ipv4Addr::UNSPECIFIED.into()),
+            srtp_keys: Vec::new(),
             their_numbers: 0,
             origin: random::below(1 << 31),
             version: 0,
             lines: Vec::new(),
             local: String::new(),
             remote: String::new(),
-            audio: None,
-            video: None,
         }
     }
 
@@ -74,80 +49,84 @@ impl Negotiation {
         offer: Option<&Description>,
         codecs: &Codecs,
     ) -> Result<Needs, String> {
-        let [audio, video] = match offer {
-            Some(offer) => self.choose(offer, codecs)?.map(|line| line.is_some()),
-            None => KINDS.map(|kind| !offer::formats(kind, codecs).is_empty()),
+        let Some(offer) = offer else {
+            return Ok(offered_kinds(codecs).collect());
         };
-        Ok(Needs { audio, video })
+        let choices = self.choose(offer, codecs)?;
+        Ok(choices.iter().map(|choice| choice.kind).collect())
     }
 
     /// The ports in hand, if they meet the needs.
-    pub(crate) fn ports_for(&self, needs: Needs) -> Option<Ports> {
-        let Ports { audio, video, .. } = self.ports;
-        let lacking = needs.audio && audio.is_none() || needs.video && video.is_none();
-        (!lacking).then_some(self.ports)
+    pub(crate) fn ports_for(&self, needs: &Needs) -> Option<Ports> {
+        let are_met = needs.iter().all(|&kind| self.ports.of(kind).is_some());
+        are_met.then(|| self.ports.clone())
     }
 
     /// Ports once given are kept.
     pub(crate) fn add_ports(&mut self, ports: Ports) {
+        let port = |kind| Some((kind, ports.of(kind).or(self.ports.of(kind))?));
         self.ports = Ports {
             address: ports.address.to_canonical(),
-            audio: ports.audio.or(self.ports.audio),
-            video: ports.video.or(self.ports.video),
+            numbers: MediaKind::ALL.into_iter().filter_map(port).collect(),
         };
     }
 
     /// Leaves our answer in `local`.
-    pub(crate) fn answer(&mut self, offer: Description, codecs: &Codecs) -> Result<(), String> {
-        let chosen = self.choose(&offer, codecs)?;
+    pub(crate) fn answer(
+        &mut self,
+        offer: Description,
+        codecs: &Codecs,
+    ) -> Result<Session, String> {
+        let choices = self.choose(&offer, codecs)?;
+        let has_media = !choices.is_empty();
         let mut lines: Vec<_> = offer.media.iter().map(Medium::declined).collect();
-        for (slot, port) in [self.ports.audio, self.ports.video].into_iter().enumerate() {
-            if let Some((index, port)) = chosen[slot].zip(port) {
-                lines[index] = answer::accept(&offer.media[index], port, codecs, || self.key(slot));
+        for choice in choices {
+            let (kind, index) = (choice.kind, choice.index);
+            if let Some(port) = self.ports.of(kind) {
+                lines[index] = choice.accept(&offer.media[index], port, || self.srtp_key(kind));
             }
         }
-        if chosen != [None, None] && lines.iter().all(|line| line.port == 0) {
+        if has_media && lines.iter().all(|line| line.port == 0) {
             return Err("none of the offered media can be served".into());
         }
-        let sessions = self.agree(&lines, &offer, codecs)?;
+        let session = self.agree(&lines, &offer, codecs)?;
         self.publish(lines);
-        self.adopt(offer, sessions);
-        Ok(())
+        self.adopt(offer);
+        Ok(session)
     }
 
     /// Leaves our offer in `local`. Lines keep their places (RFC 3264 §8).
     pub(crate) fn offer(&mut self, codecs: &Codecs) {
         let mut lines = self.lines.clone();
         let protected = lines.iter().any(|l| l.port != 0 && l.wants_srtp());
-        for (slot, port) in [self.ports.audio, self.ports.video].into_iter().enumerate() {
-            let kind = KINDS[slot];
-            let Some(port) = port.filter(|_| !offer::formats(kind, codecs).is_empty()) else {
+        for kind in offered_kinds(codecs) {
+            let Some(port) = self.ports.of(kind) else {
                 continue;
             };
             let live = lines.iter().position(|line| line.is_live(kind));
             let index = live.unwrap_or_else(|| {
-                let line = offer::new_line(kind, protected.then(|| self.key(slot)));
+                let line = offer::new_line(kind, protected.then(|| self.srtp_key(kind)));
                 place(&mut lines, line)
             });
             lines[index].port = port;
-            offer::widen(&mut lines[index], codecs, self.their_numbers);
+            offer::widen(&mut lines[index], kind, codecs, self.their_numbers);
         }
         self.publish(lines);
     }
 
     /// Takes the answer to `local`.
-    pub(crate) fn take_answer(&mut self, sdp: &[u8], codecs: &Codecs) -> Result<(), String> {
+    pub(crate) fn take_answer(&mut self, sdp: &[u8], codecs: &Codecs) -> Result<Session, String> {
         let answer = Description::read(sdp)?;
-        let sessions = self.agree(&self.lines, &answer, codecs)?;
-        self.adopt(answer, sessions);
+        let session = self.agree(&self.lines, &answer, codecs)?;
+        self.adopt(answer);
         // Should we send this description again, what was declined must stay so.
-        let in_use = [self.audio.is_some(), self.video.is_some()];
-        for (kind, _) in KINDS.into_iter().zip(in_use).filter(|(_, used)| !used) {
-            for line in self.lines.iter_mut().filter(|line| line.is_live(kind)) {
+        for line in &mut self.lines {
+            let mut tracks = session.tracks.iter();
+            if !tracks.any(|track| line.is_live(track.format.kind())) {
                 *line = line.declined();
             }
         }
-        Ok(())
+        Ok(session)
     }
 
     /// Leaves in `local` an offer of the session as it stands.
@@ -156,20 +135,24 @@ impl Negotiation {
         self.publish(lines);
     }
 
-    /// The indexes of the audio line and the video line to take.
-    fn choose(&self, offer: &Description, codecs: &Codecs) -> Result<[Option<usize>; 2], String> {
-        let choices = KINDS.map(|kind| answer::choose(&offer.media, kind, codecs));
-        let chosen = [0, 1].map(|slot| choices[slot].as_ref().ok().copied());
-        if chosen == [None, None] && offer.media.iter().any(|line| line.port != 0) {
-            let reason = choices.into_iter().find_map(|choice| choice.err()?);
-            return Err(reason.unwrap_or_else(|| "neither audio nor video is offered".into()));
+    /// The lines to take, one of each kind at most.
+    fn choose(&self, offer: &Description, codecs: &Codecs) -> Result<Vec<Choice>, String> {
+        let (mut choices, mut first_reason) = (Vec::new(), None);
+        for kind in MediaKind::ALL {
+            match answer::choose(&offer.media, kind, codecs) {
+                Ok(choice) => choices.push(choice),
+                Err(reason) => first_reason = first_reason.or(reason),
+            }
         }
-        for line in chosen.iter().flatten().map(|&index| &offer.media[index]) {
+        if choices.is_empty() && offer.media.iter().any(|line| line.port != 0) {
+            return Err(first_reason.unwrap_or_else(|| "neither audio nor video is offered".into()));
+        }
+        for line in choices.iter().map(|choice| &offer.media[choice.index]) {
             if let Some((rtp, rtcp)) = agreement::destinations(line, line.rtcp_mux) {
                 in_use(rtp, rtcp).try_for_each(&self.guard)?;
             }
         }
-        Ok(chosen)
+        Ok(choices)
     }
 
     fn agree(
@@ -177,24 +160,25 @@ impl Negotiation {
         ours: &[Medium],
         theirs: &Description,
         codecs: &Codecs,
-    ) -> Result<Sessions, String> {
-        let [audio, video] = KINDS.map(|kind| pair(ours, &theirs.media, kind));
-        let audio = audio.map(|(ours, theirs)| agreement::audio(ours, theirs, codecs));
-        let video = video.map(|(ours, theirs)| agreement::video(ours, theirs, codecs));
-        let (audio, video) = match (audio.transpose()?, video) {
-            // An answer that spoils only the picture need not cost the call.
-            (Some(audio), Some(Err(_))) => (Some(audio), None),
-            (audio, video) => (audio, video.transpose()?),
-        };
-        let routes = audio.iter().map(|audio| &audio.route);
-        for route in routes.chain(video.iter().map(|video| &video.route)) {
-            self.check(route)?;
+    ) -> Result<Session, String> {
+        let mut session = Session::default();
+        for kind in MediaKind::ALL {
+            match agreement::agree(kind, ours, theirs, codecs) {
+                Ok(Some((track, transport))) => {
+                    self.check(&transport)?;
+                    session.tracks.push(track);
+                    session.transports.push(transport);
+                }
+                Err(cause) if session.tracks.is_empty() => return Err(cause),
+                // An answer that spoils only a later medium, such as video, need not cost the call.
+                Err(_) | Ok(None) => {}
+            }
         }
-        Ok((audio, video))
+        Ok(session)
     }
 
-    fn check(&self, route: &Route) -> Result<(), String> {
-        in_use(route.rtp, route.rtcp).try_for_each(|address| {
+    fn check(&self, transport: &TransportSpec) -> Result<(), String> {
+        in_use(transport.rtp, transport.rtcp).try_for_each(|address| {
             if address.is_ipv4() != self.ports.address.is_ipv4() {
                 let theirs = address.ip();
                 return Err(format!("{theirs} is not of our media address's IP version"));
@@ -203,17 +187,20 @@ impl Negotiation {
         })
     }
 
-    fn adopt(&mut self, theirs: Description, sessions: Sessions) {
+    fn adopt(&mut self, theirs: Description) {
         for format in theirs.media.iter().flat_map(|line| &line.formats) {
             self.their_numbers |= 1 << format.number;
         }
         self.remote = theirs.text;
-        (self.audio, self.video) = sessions;
     }
 
-    fn key(&mut self, slot: usize) -> SrtpKey {
-        let key = self.keys[slot].get_or_insert_with(|| SrtpKey(random::bytes()));
-        key.clone()
+    fn srtp_key(&mut self, kind: MediaKind) -> SrtpKey {
+        if let Some((_, key)) = self.srtp_keys.iter().find(|(own, _)| *own == kind) {
+            return key.clone();
+        }
+        let key = SrtpKey(random::bytes());
+        self.srtp_keys.push((kind, key.clone()));
+        key
     }
 
     /// The version rises by one exactly when the rest changes (RFC 3264 §8).
@@ -234,24 +221,15 @@ impl Negotiation {
     }
 }
 
-type Sessions = (Option<AudioSession>, Option<VideoSession>);
+/// Those of which some codec is turned on.
+fn offered_kinds(codecs: &Codecs) -> impl Iterator<Item = MediaKind> {
+    let kinds = MediaKind::ALL.into_iter();
+    kinds.filter(|&kind| !negotiator(kind).formats(codecs).is_empty())
+}
 
 fn in_use(rtp: SocketAddr, rtcp: Option<SocketAddr>) -> impl Iterator<Item = SocketAddr> {
     let both = [rtp].into_iter().chain(rtcp);
     both.filter(|address| !address.ip().is_unspecified())
-}
-
-/// Lines match by position. Some answers drop or reorder lines, and then they match by kind.
-fn pair<'a>(
-    ours: &'a [Medium],
-    theirs: &'a [Medium],
-    kind: &str,
-) -> Option<(&'a Medium, &'a Medium)> {
-    let index = ours.iter().position(|line| line.is_live(kind))?;
-    let of_kind = |line: &&Medium| line.kind.eq_ignore_ascii_case(kind);
-    let in_place = theirs.get(index).filter(of_kind);
-    let their = in_place.or_else(|| theirs.iter().find(|line| line.is_live(kind)))?;
-    (their.port != 0).then_some((&ours[index], their))
 }
 
 /// Puts a line in the place of a declined one of its kind, or else at the end.

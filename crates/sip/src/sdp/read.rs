@@ -15,6 +15,8 @@ const HIGHEST_PAYLOAD_TYPE: u8 = 127;
 pub(crate) struct Description {
     pub(super) text: String,
     pub(super) media: Vec<Medium>,
+    /// Those before the first `m=` that we do not act on.
+    pub(super) other_attributes: Vec<formats::Attribute>,
 }
 
 impl Description {
@@ -28,12 +30,19 @@ impl Description {
         let mut defaults = Medium::default();
         let connection = session.connection.as_ref();
         defaults.address = connection.and_then(|line| address(&line.connection_address));
-        for attribute in &session.attributes {
-            defaults.take_inheritable(attribute);
+        let mut other_attributes = Vec::new();
+        for attribute in session.attributes {
+            if !defaults.take_inheritable(&attribute) {
+                other_attributes.push(kept(attribute));
+            }
         }
         let media = session.medias.into_iter();
         let media = media.map(|media| Medium::read(media, &defaults)).collect();
-        Ok(Self { text, media })
+        Ok(Self {
+            text,
+            media,
+            other_attributes,
+        })
     }
 }
 
@@ -53,6 +62,13 @@ fn tidy(text: &str) -> String {
         tidy.push('\n');
     }
     tidy
+}
+
+fn kept(attribute: Attribute) -> formats::Attribute {
+    formats::Attribute {
+        name: attribute.attribute,
+        value: attribute.value,
+    }
 }
 
 fn address(text: &str) -> Option<IpAddr> {
@@ -86,15 +102,17 @@ impl Medium {
                 medium.formats.push(static_format(number));
             }
         }
-        for attribute in &media.attributes {
-            medium.take_inheritable(attribute);
-            medium.take(attribute);
+        for attribute in media.attributes {
+            let is_known = medium.take_inheritable(&attribute) | medium.take(&attribute);
+            if !is_known {
+                medium.other_attributes.push(kept(attribute));
+            }
         }
         medium
     }
 
-    /// The attributes that may also stand before the first `m=`.
-    fn take_inheritable(&mut self, attribute: &Attribute) {
+    /// The attributes that may also stand before the first `m=`. False for any other.
+    fn take_inheritable(&mut self, attribute: &Attribute) -> bool {
         let value = attribute.value.as_deref().unwrap_or_default().trim();
         match attribute.attribute.as_str() {
             "ptime" => self.ptime = milliseconds(value),
@@ -103,11 +121,14 @@ impl Medium {
             name => {
                 let named = Direction::ALL.into_iter().find(|each| each.name() == name);
                 self.direction = named.unwrap_or(self.direction);
+                return named.is_some();
             }
         }
+        true
     }
 
-    fn take(&mut self, attribute: &Attribute) {
+    /// False for an attribute that we do not act on.
+    fn take(&mut self, attribute: &Attribute) -> bool {
         let value = attribute.value.as_deref().unwrap_or_default().trim();
         let (first, rest) = value.split_once(' ').unwrap_or((value, ""));
         match attribute.attribute.as_str() {
@@ -119,6 +140,7 @@ impl Medium {
             }
             "crypto" => self.crypto.extend(Crypto::read(value)),
             "mid" if !first.is_empty() => self.mid = Some(first.to_owned()),
+            "rtcp-fb" if !matches!(rest, "nack pli" | "ccm fir") => return false,
             name @ ("rtpmap" | "fmtp" | "rtcp-fb") => {
                 let (number, every) = (first.parse().ok(), name == "rtcp-fb" && first == "*");
                 for format in &mut self.formats {
@@ -127,8 +149,9 @@ impl Medium {
                     }
                 }
             }
-            _ => {}
+            _ => return false,
         }
+        true
     }
 }
 
@@ -137,7 +160,7 @@ impl Format {
         match (attribute, value) {
             ("rtcp-fb", "nack pli") => self.pli = true,
             ("rtcp-fb", "ccm fir") => self.fir = true,
-            ("fmtp", _) => value.clone_into(&mut self.parameters),
+            ("fmtp", _) => self.parameters = value.into(),
             ("rtpmap", _) => {
                 let mut fields = value.split('/').map(str::trim);
                 self.name = fields.next().unwrap_or_default().to_owned();

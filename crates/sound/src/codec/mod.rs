@@ -8,7 +8,7 @@ mod opus;
 use std::fmt;
 use std::time::Duration;
 
-use formats::{AudioCodec, Law, SampleRate};
+use formats::{AudioCodec, Law, Parameters, SampleRate};
 
 use crate::g711;
 
@@ -48,7 +48,13 @@ enum Encoding {
 }
 
 impl Encoder {
+    /// For a listener who has stated no wishes.
     pub fn new(codec: AudioCodec) -> Self {
+        Self::for_peer(codec, &Parameters::default())
+    }
+
+    /// `parameters` is the `a=fmtp` of the peer that will decode it.
+    pub fn for_peer(codec: AudioCodec, parameters: &Parameters) -> Self {
         Self(match codec {
             AudioCodec::G711(law) => Encoding::G711(law),
             AudioCodec::G722 => Encoding::G722(Box::default()),
@@ -56,11 +62,12 @@ impl Encoder {
                 Encoding::G726(Box::new(g726::Coder::new(bits, packing)))
             }
             AudioCodec::L16(_) => Encoding::L16,
-            AudioCodec::Opus => Encoding::Opus(Box::new(opus::Encoder::new())),
+            AudioCodec::Opus => Encoding::Opus(Box::new(opus::Encoder::new(parameters))),
         })
     }
 
     /// Appends one payload, for 10, 20 … 60 ms of sound at the codec's sample rate.
+    /// Where it appends nothing, no packet is to be sent for that time.
     pub fn encode(&mut self, samples: &[i16], payload: &mut Vec<u8>) {
         match &mut self.0 {
             Encoding::G711(law) => g711::encode(*law, samples, payload),
@@ -113,5 +120,14 @@ impl Decoder {
             Decoding::Opus(decoder) => decoder.decode(payload, samples)?,
         }
         Ok(())
+    }
+
+    /// Tells it that so many samples were lost. A codec that conceals its own losses appends that
+    /// many and returns true; any other appends nothing.
+    pub fn conceal(&mut self, count: usize, samples: &mut Vec<i16>) -> bool {
+        match &mut self.0 {
+            Decoding::G711(_) | Decoding::G722(_) | Decoding::G726(_) | Decoding::L16(_) => false,
+            Decoding::Opus(decoder) => decoder.conceal(count, samples),
+        }
     }
 }

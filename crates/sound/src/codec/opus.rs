@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use formats::{AudioCodec, SampleRate};
+use formats::{AudioCodec, Parameters, SampleRate};
 use opus_pure::{Application, OpusDecoder, OpusEncoder, Repacketizer};
 
 use super::BadPacket;
@@ -10,6 +10,8 @@ use super::BadPacket;
 const RATE: i32 = SampleRate::WIDE.0 as i32;
 const SAMPLES_IN_10_MS: usize = RATE as usize / 100;
 const BITS_A_SECOND: i32 = 28_000;
+/// The least that a peer may ask for (RFC 7587 §6.1).
+const LEAST_BITS_A_SECOND: i32 = 6000;
 /// Of 10. The higher settings cost several times as much, and save bits that we can spare.
 const COMPLEXITY: i32 = 1;
 /// Room for 60 ms at three times the mean bit rate.
@@ -25,9 +27,13 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(parameters: &Parameters) -> Self {
         let mut opus = OpusEncoder::new(RATE, 1, Application::Voip).expect("Opus has this rate");
-        opus.bitrate_bps = BITS_A_SECOND;
+        let limit = parameters
+            .get("maxaveragebitrate")
+            .and_then(|text| text.parse().ok());
+        let limit = limit.filter(|bits| (LEAST_BITS_A_SECOND..BITS_A_SECOND).contains(bits));
+        opus.bitrate_bps = limit.unwrap_or(BITS_A_SECOND);
         opus.complexity = COMPLEXITY;
         // With one mode and one bandwidth, any frames can share a packet.
         opus.signal_type = Some(opus_pure::Signal::Voice);
@@ -83,6 +89,21 @@ impl Decoder {
     ) -> Result<(), BadPacket> {
         const BAD: BadPacket = BadPacket(AudioCodec::Opus);
         let count = samples_in(payload).ok_or(BAD)?;
+        self.run(payload, count, samples).ok_or(BAD)
+    }
+
+    /// Opus conceals only whole frames.
+    pub(super) fn conceal(&mut self, count: usize, samples: &mut Vec<i16>) -> bool {
+        let start = samples.len();
+        let mut frames = 0..count / SAMPLES_IN_10_MS;
+        let is_done = count.is_multiple_of(SAMPLES_IN_10_MS)
+            && frames.all(|_| self.run(&[], SAMPLES_IN_10_MS, samples).is_some());
+        samples.resize(if is_done { start + count } else { start }, 0);
+        is_done
+    }
+
+    /// An empty payload stands for a lost one.
+    fn run(&mut self, payload: &[u8], count: usize, samples: &mut Vec<i16>) -> Option<()> {
         let start = samples.len();
         samples.resize(start + count, 0);
         // The bytes are a stranger's, and a fault in the library must not end the call.
@@ -95,6 +116,6 @@ impl Decoder {
             Result::ok,
         );
         samples.truncate(start + decoded.unwrap_or(0));
-        decoded.map(drop).ok_or(BAD)
+        decoded.map(drop)
     }
 }

@@ -1,5 +1,5 @@
-use formats::Law;
-use sound::Concealer;
+use formats::{AudioCodec, Law};
+use sound::{Concealer, Decoder, Encoder, dbm0, power};
 
 use crate::support::*;
 
@@ -66,4 +66,30 @@ fn any_length_of_history_can_be_concealed() {
             [if length == 0 { 0 } else { 100 }; 80]
         );
     }
+}
+
+#[test]
+fn opus_conceals_whole_frames_itself_and_its_sound_fades_and_returns_like_ours() {
+    let (mut encoder, mut decoder) = (
+        Encoder::new(AudioCodec::Opus),
+        Decoder::new(AudioCodec::Opus),
+    );
+    let (mut concealer, mut heard) = (Concealer::new(WIDE), Vec::new());
+    for frame in sines(&VOWEL, WIDE, 200).chunks(320) {
+        let mut payload = Vec::new();
+        encoder.encode(frame, &mut payload);
+        decoder.decode(&payload, &mut heard).unwrap();
+    }
+    concealer.heard(&heard);
+    let mut made_up = Vec::new();
+    assert!(!decoder.conceal(100, &mut made_up) && made_up.is_empty());
+    assert!(!Decoder::new(AudioCodec::G722).conceal(320, &mut made_up) && made_up.is_empty());
+    assert!(decoder.conceal(960, &mut made_up) && made_up.len() == 960);
+    concealer.fade(&mut made_up);
+    let level = |samples: &[i16]| dbm0(power(samples));
+    assert!((level(&made_up[..160]) - level(&heard[2880..])).abs() < 6.0);
+    assert!(level(&made_up[900..]) < level(&made_up[..160]) - 20.0 && concealer.is_spent());
+    let mut resumed = [10_000; 320];
+    concealer.resume(&mut resumed);
+    assert!(resumed[0] < 500 && resumed.is_sorted() && resumed[64] == 10_000);
 }

@@ -3,7 +3,7 @@
 mod allocation;
 mod codecs;
 mod concealment;
-mod keys;
+mod dtmf;
 mod levels;
 mod rates;
 mod reading;

@@ -12,9 +12,11 @@ use engine::{
     Endpoint, Engine, Event, Leg, Mixer, MixerSettings, Shard, Stream, StreamKind, StreamSettings,
     TICK,
 };
-use formats::{AudioCodec, Digit, Latch, Law, Route, VideoCodec};
+use formats::{
+    AudioCodec, AudioSession, Digit, Latch, Law, Route, Session, VideoCodec, VideoSession,
+};
 use rtp::virtual_link::Network;
-use rtp::{AudioChannel, Policy, Sockets, VideoChannel};
+use rtp::{Policy, Sockets, Transport};
 
 pub(crate) use camera::{Camera, Seen, picture};
 pub(crate) use nodes::*;
@@ -131,8 +133,14 @@ impl Rig {
         let (events, number) = (Log::new(), self.phones.len());
         let leg = self.engine.add_leg(events.writer());
         let phone = Phone::new(their_sockets, ours, route(theirs), codec, ms(ptime));
-        leg.attach_audio(AudioChannel::new(our_sockets, policy(), number as u64), ());
-        leg.configure(Some(phone.session()), None);
+        let transport = Transport::new(
+            AudioSession::TRANSPORT,
+            our_sockets,
+            policy(),
+            number as u64,
+        );
+        leg.attach(transport, ());
+        leg.configure(phone.session().into());
         leg.open();
         self.phones.push((phone, None));
         Call {
@@ -153,8 +161,9 @@ impl Rig {
             codec,
             call.label(),
         ));
-        let channel = VideoChannel::new(self.network.sockets(ours), policy(), call.number as u64);
-        call.leg.attach_video(channel, ());
+        let (sockets, seed) = (self.network.sockets(ours), call.number as u64);
+        let transport = Transport::new(VideoSession::TRANSPORT, sockets, policy(), seed);
+        call.leg.attach(transport, ());
         self.offer(&call);
         call
     }
@@ -162,8 +171,9 @@ impl Rig {
     /// Tells the leg what its phone is now set to.
     pub(crate) fn offer(&self, call: &Call) {
         let (phone, camera) = &self.phones[call.number];
+        let video = camera.as_ref().map(Camera::session);
         call.leg
-            .configure(Some(phone.session()), camera.as_ref().map(Camera::session));
+            .configure(Session::of(Some(phone.session()), video));
     }
 
     pub(crate) fn mixer(&self, settings: MixerSettings) -> (Mixer, Log<Event>) {

@@ -130,7 +130,7 @@ impl Phone {
     }
 
     pub(crate) fn sound_key(&mut self, symbol: char) {
-        self.voice = Tone::key(key(symbol), -10.0);
+        self.voice = Tone::digit(key(symbol), -10.0);
     }
 
     pub(crate) fn hush(&mut self) {

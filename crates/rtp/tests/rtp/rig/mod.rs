@@ -1,4 +1,4 @@
-//! A channel that is stepped as the engine steps it, with its sessions.
+//! The media of a call, stepped as the engine steps them, with their sessions.
 
 mod phone;
 mod sounds;
@@ -8,11 +8,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use formats::{
-    AudioCodec, AudioSession, ClockRate, Digit, EventFormat, Latch, Law, PayloadType, Route,
-    SampleRate,
+    AudioCodec, AudioSession, ClockRate, Digit, EventFormat, Latch, Law, MediaKind, PayloadType,
+    Route, SampleRate,
 };
 use rtp::virtual_link::{Conditions, Network};
-use rtp::{AudioChannel, DtmfSignal, Inbox, Notice, Policy};
+use rtp::{
+    AudioChannel, DtmfSignal, Inbox, LegMedia, Notice, Policy, Sockets, Statistics, Transport,
+};
 use sound::Frame;
 
 pub(crate) use phone::*;
@@ -109,11 +111,31 @@ pub(crate) fn pressed(signals: &[DtmfSignal]) -> String {
     signals.chunks(2).map(symbol).collect()
 }
 
+/// With a transport for the track of an `AudioSession`.
+pub(crate) fn media_on(sockets: Sockets, policy: Policy, seed: u64) -> LegMedia {
+    let mut media = LegMedia::default();
+    media.attach(Transport::new(
+        AudioSession::TRANSPORT,
+        sockets,
+        policy,
+        seed,
+    ));
+    media
+}
+
+pub(crate) fn audio(media: &mut LegMedia) -> AudioChannel<'_> {
+    media.audio_channel().unwrap()
+}
+
+pub(crate) fn audio_statistics(media: &LegMedia) -> Statistics {
+    media.statistics(MediaKind::Audio).unwrap()
+}
+
 pub(crate) struct Call {
     pub(crate) network: Network,
     pub(crate) now: Instant,
     pub(crate) period: Duration,
-    pub(crate) channel: AudioChannel,
+    pub(crate) media: LegMedia,
     pub(crate) phone: Phone,
     pub(crate) inbox: Inbox,
     /// What the next step sends.
@@ -127,20 +149,20 @@ pub(crate) struct Call {
 impl Call {
     pub(crate) fn new(session: AudioSession) -> Self {
         let mut call = Self::unopened(session, policy(Latch::SameHost), 1);
-        call.channel.open();
+        call.media.open();
         call
     }
 
     pub(crate) fn unopened(session: AudioSession, policy: Policy, seed: u64) -> Self {
         let (network, now) = (Network::new(seed), Instant::now());
-        let mut channel = AudioChannel::new(network.sockets(address(SERVER)), policy, seed);
-        channel.configure(Some(session), now);
+        let mut media = media_on(network.sockets(address(SERVER)), policy, seed);
+        media.configure(&session.into(), now);
         Self {
             phone: Phone::new(&network, PHONE, now + ms(7)),
             network,
             now,
             period: ms(20),
-            channel,
+            media,
             inbox: Inbox::new(),
             to_send: Frame::default(),
             heard: Vec::new(),
@@ -152,22 +174,26 @@ impl Call {
 
     pub(crate) fn over(conditions: Conditions, seed: u64) -> Self {
         let mut call = Self::unopened(session(), policy(Latch::SameHost), seed);
-        call.channel.open();
+        call.media.open();
         call.network.set_conditions(address(PHONE), conditions);
         call
     }
 
     pub(crate) fn offer(&mut self, session: AudioSession) {
-        self.channel.configure(Some(session), self.now);
+        self.media.configure(&session.into(), self.now);
+    }
+
+    pub(crate) fn statistics(&self) -> Statistics {
+        audio_statistics(&self.media)
     }
 
     pub(crate) fn step(&mut self) {
         let mut frame = Frame::default();
-        self.channel.receive(self.now, &mut self.inbox);
-        self.channel.pull(self.period, Some(&mut frame));
+        audio(&mut self.media).receive(self.now, &mut self.inbox);
+        audio(&mut self.media).pull(self.period, Some(&mut frame));
         let rate = frame
             .rate()
-            .or(self.channel.codec().map(AudioCodec::sample_rate));
+            .or(audio(&mut self.media).codec().map(AudioCodec::sample_rate));
         let count = rate.unwrap_or(SampleRate::NARROW).samples_in(self.period);
         if frame.is_silent() {
             self.silent_frames += 1;
@@ -176,13 +202,13 @@ impl Call {
             assert_eq!(frame.samples().len(), count);
             self.heard.extend(frame.samples());
         }
-        self.keys.extend(self.channel.keys());
-        self.channel.push(
+        self.keys.extend(audio(&mut self.media).digits());
+        audio(&mut self.media).push(
             self.now,
             self.period,
             &mut std::mem::take(&mut self.to_send),
         );
-        self.channel
+        self.media
             .notices(self.now, |notice| self.notices.push(notice));
         self.phone.listen(self.now, &mut self.inbox);
         self.now += self.period;

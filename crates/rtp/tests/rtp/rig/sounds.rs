@@ -18,7 +18,7 @@ pub(crate) fn tone(hertz: u32, millis: u32) -> Vec<i16> {
 
 pub(crate) fn key_tone(symbol: char, millis: usize) -> Vec<i16> {
     let mut samples = Vec::new();
-    sound::Tone::key(key(symbol), -10.0).fill(SampleRate::NARROW, millis * 8, &mut samples);
+    sound::Tone::digit(key(symbol), -10.0).fill(SampleRate::NARROW, millis * 8, &mut samples);
     samples
 }
 

@@ -1,0 +1,132 @@
+//! One medium of a session: its formats, and the directions in which it flows.
+
+use std::time::Duration;
+
+use super::TransportId;
+use crate::{AudioCodec, ClockRate, Codec, Parameters, VideoPacking};
+
+/// The kind of an `m=` line.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MediaKind {
+    Audio,
+    Video,
+}
+
+impl MediaKind {
+    /// In the order of our offer. A call can do without a later one sooner than an earlier.
+    pub const ALL: [Self; 2] = [Self::Audio, Self::Video];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Audio => "audio",
+            Self::Video => "video",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TrackSpec {
+    pub transport: TransportId,
+    pub direction: Direction,
+    pub format: TrackFormat,
+    /// Those of the peer's that we do not act on: its line's, and then its session's.
+    pub other_attributes: Vec<Attribute>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Direction {
+    pub we_send: bool,
+    /// False for every kind of hold, and for a `recvonly` peer.
+    pub peer_sends: bool,
+}
+
+/// An `a=` line of SDP.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Attribute {
+    pub name: String,
+    pub value: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum TrackFormat {
+    Audio(AudioFormat),
+    Video(VideoFormat),
+}
+
+impl TrackFormat {
+    pub fn kind(&self) -> MediaKind {
+        self.codec().kind()
+    }
+
+    /// What we send.
+    pub fn codec(&self) -> Codec {
+        match self {
+            Self::Audio(audio) => Codec::Audio(audio.codec),
+            Self::Video(video) => Codec::Video(video.packing),
+        }
+    }
+
+    pub fn audio(&self) -> Option<&AudioFormat> {
+        match self {
+            Self::Audio(audio) => Some(audio),
+            Self::Video(_) => None,
+        }
+    }
+
+    pub fn video(&self) -> Option<&VideoFormat> {
+        match self {
+            Self::Video(video) => Some(video),
+            Self::Audio(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct PayloadType(pub u8);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AudioFormat {
+    /// What we send, and under which number.
+    pub codec: AudioCodec,
+    pub payload_type: PayloadType,
+    /// The peer's `a=fmtp` for it, which our encoder must heed.
+    pub parameters: Parameters,
+    /// Everything that the peer may send, under its numbers and under ours.
+    pub accepted: Vec<(PayloadType, AudioCodec)>,
+    pub events: Option<EventFormat>,
+    /// A multiple of the codec's frame step, from 10 to 60 ms.
+    pub ptime: Duration,
+}
+
+/// DTMF as RFC 4733 events.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct EventFormat {
+    /// What we send.
+    pub payload_type: PayloadType,
+    pub clock: ClockRate,
+    /// Everything that the peer may send, under its numbers and under ours.
+    pub accepted: Vec<(PayloadType, ClockRate)>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct VideoFormat {
+    /// What we send, and under which number.
+    pub packing: VideoPacking,
+    pub payload_type: PayloadType,
+    /// The numbers under which the peer may send this same packing.
+    pub accepted: Vec<PayloadType>,
+    pub key_frame_request: KeyFrameRequest,
+    /// The peer's `sprop-parameter-sets` as Annex B, or nothing.
+    pub parameter_sets: Vec<u8>,
+}
+
+/// How the peer is asked for a key frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyFrameRequest {
+    /// RFC 4585 §6.3.1
+    Pli,
+    /// RFC 5104 §4.3.1
+    Fir,
+    /// RFC 5168
+    SipInfo,
+}

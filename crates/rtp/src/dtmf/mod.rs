@@ -1,0 +1,29 @@
+//! DTMF digits in both directions, as RFC 4733 events and as tones.
+
+mod event;
+mod queue;
+mod reader;
+mod tones;
+mod writer;
+
+use std::time::Duration;
+
+use formats::Digit;
+
+pub(crate) use reader::EventReader;
+pub use tones::DtmfTones;
+pub(crate) use writer::EventWriter;
+
+/// A channel follows each `Down` by its `Up` before the next `Down`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DtmfSignal {
+    /// `volume` is in decibels below 0 dBm0, from 0 to 63.
+    Down {
+        key: Digit,
+        volume: u8,
+    },
+    Up {
+        key: Digit,
+        duration: Duration,
+    },
+}

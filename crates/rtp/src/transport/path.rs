@@ -1,0 +1,157 @@
+//! Decides whom one socket hears and answers (symmetric RTP, RFC 7362).
+
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use formats::Latch;
+
+use super::Policy;
+use crate::Socket;
+
+/// For this long after an offer, packets from the previous source may be stragglers.
+const STRAGGLING: Duration = Duration::from_secs(2);
+/// When an offer changes nothing, the previous source must pause this long before another may replace it.
+const VACANCY: Duration = Duration::from_millis(100);
+
+/// A socket, and what is known of the peer at its other end.
+pub(super) struct Path {
+    pub(super) socket: Box<dyn Socket>,
+    /// The address in the SDP.
+    signalled: Option<SocketAddr>,
+    destination: Option<SocketAddr>,
+    latched: Option<SocketAddr>,
+    former: Option<Box<Former>>,
+}
+
+/// The source that was in use when an offer came.
+struct Former {
+    source: SocketAddr,
+    /// What the SDP said then. It differs from `source` behind NAT.
+    signalled: SocketAddr,
+    offer: Instant,
+    heard: Instant,
+}
+
+/// What the source of a datagram is to us.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Standing {
+    Latched,
+    /// Takes the latch if its packet proves valid.
+    Candidate,
+    /// Heard until the new source speaks.
+    Former,
+    Stranger,
+    /// A stranger only because of the policy.
+    Refused,
+}
+
+impl Path {
+    pub(super) fn new(socket: Box<dyn Socket>) -> Self {
+        Self {
+            socket,
+            signalled: None,
+            destination: None,
+            latched: None,
+            former: None,
+        }
+    }
+
+    pub(super) fn latched(&self) -> Option<SocketAddr> {
+        self.latched
+    }
+
+    /// Opens the latch for a new offer.
+    pub(super) fn expect(&mut self, signalled: SocketAddr, now: Instant) {
+        // Hold by 0.0.0.0 says nothing of where the peer is.
+        if signalled.ip().is_unspecified() {
+            return;
+        }
+        if let Some(before) = self.signalled {
+            let unlatched = self
+                .former
+                .as_ref()
+                .map(|former| (former.source, former.signalled));
+            let latched = self.latched.map(|source| (source, before));
+            let (source, signalled) = latched.or(unlatched).unwrap_or((before, before));
+            self.former = Some(Box::new(Former {
+                source,
+                signalled,
+                offer: now,
+                heard: now,
+            }));
+        }
+        if self.signalled != Some(signalled) {
+            self.signalled = Some(signalled);
+            // An address in the SDP may be private, where that of the former source is known to work.
+            let returned = self
+                .former
+                .as_ref()
+                .filter(|former| former.signalled == signalled);
+            self.destination = Some(returned.map_or(signalled, |former| former.source));
+        }
+        if self.latched.take().is_some() {
+            self.socket.disconnect();
+        }
+    }
+
+    pub(super) fn judge(&self, from: SocketAddr, policy: &Policy, now: Instant) -> Standing {
+        match self.latched {
+            Some(latched) if latched == from => return Standing::Latched,
+            Some(_) => return Standing::Stranger,
+            None if self.signalled == Some(from) => return Standing::Candidate,
+            None => {}
+        }
+        if let Some(former) = &self.former {
+            if former.source == from {
+                return Standing::Former;
+            }
+            let stayed = self.signalled == Some(former.signalled);
+            if stayed && now < former.heard + VACANCY {
+                return Standing::Stranger;
+            }
+        }
+        let same_host = self.signalled.is_some_and(|peer| peer.ip() == from.ip());
+        let allowed = match policy.latch {
+            Latch::Off => false,
+            Latch::SameHost => same_host,
+            Latch::Any => true,
+        };
+        if allowed && (policy.guard)(from) {
+            Standing::Candidate
+        } else {
+            Standing::Refused
+        }
+    }
+
+    /// Takes note of a valid packet from a sender that `judge` let in.
+    pub(super) fn confirm(&mut self, from: SocketAddr, standing: Standing, now: Instant) {
+        match (standing, &mut self.former) {
+            (Standing::Candidate, _) => self.latch(from),
+            (Standing::Former, Some(former)) => {
+                former.heard = now;
+                if now < former.offer + STRAGGLING {
+                    return;
+                }
+                if self.signalled == Some(former.signalled) {
+                    self.latch(from);
+                } else if former.source != former.signalled {
+                    // A NAT kept its mapping though the phone moved. The latch stays open for a better source.
+                    self.destination = Some(from);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn latch(&mut self, peer: SocketAddr) {
+        self.latched = Some(peer);
+        self.destination = Some(peer);
+        self.former = None;
+        self.socket.connect(peer);
+    }
+
+    pub(super) fn send(&mut self, now: Instant, datagram: &[u8]) -> bool {
+        self.destination
+            .is_some_and(|to| self.socket.send(now, datagram, to))
+    }
+}

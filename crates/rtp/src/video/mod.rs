@@ -1,0 +1,194 @@
+//! The video of one call.
+
+mod pacer;
+mod reorder;
+mod timeline;
+
+use std::mem;
+use std::time::{Duration, Instant};
+
+use formats::{ClockRate, KeyFrameRequest, TrackSpec, VideoCodec, VideoFormat};
+use video::{Depacketizer, Picture};
+
+use crate::packet::{Packet, Timestamp};
+use crate::stream::Addition;
+use crate::{Inbox, Notice, Statistics, VideoChannel};
+use pacer::Pacer;
+use reorder::Reorder;
+use timeline::Timeline;
+
+/// Bounds what a flood can cost one `receive`, and is still over 200 Mbit/s.
+const MOST_BATCHES: usize = 8;
+const BETWEEN_REQUESTS: Duration = Duration::from_secs(1);
+
+/// Its owner calls [`receive`](VideoChannel::receive) and [`flush`](VideoChannel::flush) every 5 ms.
+#[derive(Default)]
+pub struct VideoTrack {
+    format: Option<VideoFormat>,
+    reorder: Reorder,
+    depacketizer: Option<Depacketizer>,
+    timeline: Timeline,
+    pacer: Pacer,
+    /// The peer has missed a picture that later ones depend on.
+    peer_missed_picture: bool,
+    key_frame_wanted: bool,
+    request: Request,
+    last_request: Option<Instant>,
+    ask_by_info: bool,
+}
+
+/// Our wish for a key frame.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Request {
+    #[default]
+    None,
+    Waiting,
+    /// Sent before the peer's SSRC was known, and so to be sent again.
+    Unaddressed,
+}
+
+impl VideoTrack {
+    pub fn codec(&self) -> Option<VideoCodec> {
+        self.format.as_ref().map(|format| format.packing.codec())
+    }
+
+    /// Whether pictures were lost since the last call, so that those after them need a key frame.
+    pub fn take_damage(&mut self) -> bool {
+        self.depacketizer
+            .as_mut()
+            .is_some_and(Depacketizer::take_damage)
+    }
+
+    /// The next picture is from another source, and its time has nothing to do with those before.
+    pub fn restart_timeline(&mut self) {
+        self.pacer.restart_timeline();
+    }
+
+    pub(crate) fn add_to(&self, statistics: &mut Statistics) {
+        statistics.late += self.reorder.late;
+    }
+}
+
+impl VideoChannel<'_> {
+    /// `None` turns the track off.
+    pub(crate) fn configure(&mut self, spec: Option<&TrackSpec>, now: Instant) {
+        let Self { track, link } = self;
+        let format = spec.and_then(|spec| spec.format.video());
+        let before = mem::replace(&mut track.format, format.cloned());
+        let Some(format) = format else {
+            track.pacer.clear();
+            return link.configure(None, &[]);
+        };
+        let alike = before.filter(|before| before.packing == format.packing);
+        if alike
+            .as_ref()
+            .is_none_or(|before| before.payload_type != format.payload_type)
+        {
+            track.pacer.clear();
+        }
+        if alike.is_none_or(|before| before.parameter_sets != format.parameter_sets) {
+            track.depacketizer = Some(Depacketizer::new(format.packing, &format.parameter_sets));
+            track.reorder.forget();
+        }
+        let numbers = format.accepted.iter();
+        let accepted: Vec<_> = numbers
+            .map(|&each| (each, Some(ClockRate::VIDEO)))
+            .collect();
+        link.configure(spec.map(|spec| spec.direction), &accepted);
+        link.sender_mut().set_rate(ClockRate::VIDEO, now);
+    }
+
+    /// Gives each whole picture that has come, timed from the track's first, and keeps RTCP going.
+    pub fn receive(&mut self, now: Instant, inbox: &mut Inbox, mut deliver: impl FnMut(&Picture)) {
+        let (track, link) = (&mut *self.track, &mut self.link);
+        let mut pass = |packet: Packet<'_>, after_loss| {
+            let Some(depacketizer) = &mut track.depacketizer else {
+                return;
+            };
+            let Packet {
+                id,
+                marker,
+                payload,
+                ..
+            } = packet;
+            depacketizer.push(
+                payload,
+                id.timestamp.0,
+                marker,
+                after_loss,
+                |picture, stamp| {
+                    picture.time = track.timeline.time_of(id.ssrc, Timestamp(stamp), now);
+                    deliver(picture);
+                },
+            );
+        };
+        for _ in 0..MOST_BATCHES {
+            link.receive(now, inbox, |packet, _| {
+                track.reorder.push(packet, now, &mut pass)
+            });
+            if !inbox.is_full() {
+                break;
+            }
+        }
+        track.reorder.expire(now, &mut pass);
+        link.exchange_reports(now, inbox);
+    }
+
+    /// Queues a picture for `flush`. If one has to be dropped, as during a hold,
+    /// [`Notice::KeyFrameWanted`] follows when sending resumes without a key frame.
+    pub fn send(&mut self, now: Instant, picture: &Picture) {
+        let (track, link) = (&mut *self.track, &self.link);
+        let format = track.format.as_ref().filter(|_| link.may_send());
+        let queued =
+            format.is_some_and(|format| track.pacer.queue(now, picture, format, link.sender()));
+        let missed = mem::replace(&mut track.peer_missed_picture, !queued);
+        track.key_frame_wanted |= missed && queued && !picture.key;
+    }
+
+    /// Sends the next few packets, and a request for a key frame whose time has come.
+    pub fn flush(&mut self, now: Instant) {
+        self.track.pacer.flush(now, &mut self.link);
+        self.send_request(now);
+    }
+
+    /// Asks in the way that was agreed: at once, or when a second has passed since the last request.
+    pub fn request_key_frame(&mut self, now: Instant) {
+        self.track.request = Request::Waiting;
+        self.send_request(now);
+    }
+
+    fn send_request(&mut self, now: Instant) {
+        let (track, link) = (&mut *self.track, &mut self.link);
+        let addressed = link.knows_source();
+        let wanted =
+            track.request == Request::Waiting || track.request == Request::Unaddressed && addressed;
+        let too_soon = track
+            .last_request
+            .is_some_and(|last| now < last + BETWEEN_REQUESTS);
+        let due = wanted && !too_soon && link.reaches_peer();
+        let Some(format) = track.format.as_ref().filter(|_| due) else {
+            return;
+        };
+        match format.key_frame_request {
+            KeyFrameRequest::Pli => link.send_rtcp(now, Some(Addition::Pli)),
+            KeyFrameRequest::Fir => link.send_rtcp(now, Some(Addition::Fir)),
+            KeyFrameRequest::SipInfo => track.ask_by_info = true,
+        }
+        let done = addressed || format.key_frame_request == KeyFrameRequest::SipInfo;
+        track.request = if done {
+            Request::None
+        } else {
+            Request::Unaddressed
+        };
+        track.last_request = Some(now);
+    }
+
+    pub(crate) fn notices(&mut self, mut notify: impl FnMut(Notice)) {
+        if self.link.take_key_frame_wish() | mem::take(&mut self.track.key_frame_wanted) {
+            notify(Notice::KeyFrameWanted);
+        }
+        if mem::take(&mut self.track.ask_by_info) {
+            notify(Notice::AskByInfo);
+        }
+    }
+}

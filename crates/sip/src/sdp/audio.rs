@@ -1,0 +1,102 @@
+//! Negotiates an `m=audio` line: its codec, its telephone-event and its packet time.
+
+use std::time::Duration;
+
+use formats::{
+    AudioCodec, AudioFormat, ClockRate, EventFormat, MediaKind, PayloadType, TrackFormat,
+};
+
+use super::Codecs;
+use super::agreement::accepted;
+use super::medium::{Format, Medium};
+use super::negotiator::Negotiator;
+
+pub(super) const EVENTS: &str = "telephone-event";
+const ALL_DIGITS: &str = "0-15";
+/// More would make the 200 too large for one unfragmented datagram.
+const MOST_OFFERED_CODECS: usize = 7;
+
+pub(super) struct Audio;
+
+impl Negotiator for Audio {
+    fn formats(&self, codecs: &Codecs) -> Vec<Format> {
+        let offered = codecs.offered(MediaKind::Audio);
+        let mut formats: Vec<_> = offered.take(MOST_OFFERED_CODECS).collect();
+        let mut clocks: Vec<_> = formats.iter().map(|format| format.clock).collect();
+        clocks.sort_unstable();
+        clocks.dedup();
+        formats.extend(clocks.into_iter().map(|clock| Format {
+            name: EVENTS.to_owned(),
+            clock,
+            channels: 1,
+            parameters: ALL_DIGITS.into(),
+            ..Format::default()
+        }));
+        formats
+    }
+
+    fn offered_ptime(&self) -> Option<u32> {
+        Some(20)
+    }
+
+    fn answer(&self, offered: &Medium, codecs: &Codecs) -> Option<Medium> {
+        let mut formats = offered.formats.iter();
+        let (format, codec) = formats.find_map(|each| Some((each, codecs.audio(each)?)))?;
+        let answering = |format: &Format, parameters| Format {
+            name: format.name.clone(),
+            parameters,
+            pli: false,
+            fir: false,
+            ..*format
+        };
+        let mut formats = vec![answering(format, (codec.info().answer)(&format.parameters))];
+        let events = choose_events(offered, codec);
+        formats.extend(events.map(|events| answering(events, ALL_DIGITS.into())));
+        Some(Medium {
+            formats,
+            ptime: Some(packet_time(offered, codec).as_millis() as u32),
+            ..offered.declined()
+        })
+    }
+
+    fn agree(&self, ours: &Medium, theirs: &Medium, codecs: &Codecs) -> Option<TrackFormat> {
+        let (format, codec) = theirs.formats.iter().find_map(|format| {
+            let codec = codecs.audio(format)?;
+            let mut our_formats = ours.formats.iter();
+            our_formats.find(|each| codecs.audio(each) == Some(codec))?;
+            Some((format, codec))
+        })?;
+        let events = choose_events(theirs, codec).and_then(|format| {
+            Some(EventFormat {
+                payload_type: PayloadType(format.number),
+                clock: event_clock(format)?,
+                accepted: accepted(ours, theirs, event_clock),
+            })
+        });
+        Some(TrackFormat::Audio(AudioFormat {
+            codec,
+            payload_type: PayloadType(format.number),
+            parameters: format.parameters.clone(),
+            accepted: accepted(ours, theirs, |format| codecs.audio(format)),
+            events,
+            ptime: packet_time(theirs, codec),
+        }))
+    }
+}
+
+/// The telephone-event on the codec's clock, or else the slowest that there is.
+fn choose_events(line: &Medium, codec: AudioCodec) -> Option<&Format> {
+    let events = line.formats.iter().filter(|f| event_clock(f).is_some());
+    events.min_by_key(|format| (format.clock != codec.clock_rate().0, format.clock))
+}
+
+/// The clock of a telephone-event format.
+fn event_clock(format: &Format) -> Option<ClockRate> {
+    let clock = ClockRate(format.clock);
+    (format.name.eq_ignore_ascii_case(EVENTS) && clock.is_usable_for_audio()).then_some(clock)
+}
+
+fn packet_time(theirs: &Medium, codec: AudioCodec) -> Duration {
+    let time = |milliseconds: u32| Duration::from_millis(milliseconds.into());
+    codec.packet_time(theirs.ptime.map(time), theirs.maxptime.map(time))
+}
