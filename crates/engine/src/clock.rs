@@ -5,6 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use rtp::send_in_runs;
+use rustix::time::{ClockId, clock_gettime};
 
 use crate::shard::Shard;
 use crate::wheel::TICK;
@@ -14,8 +15,13 @@ const POLL: Duration = Duration::from_millis(1);
 /// Missed ticks are made up for, but a burst longer than a phone's jitter buffer helps nobody.
 const MOST_CATCHING_UP: Duration = Duration::from_millis(200);
 const LOAD_WINDOW: Duration = Duration::from_secs(1);
+/// A thread that is this busy by the wall clock, for so many windows on end, is short of a core
+/// whatever its own work costs. A moment of that is only a busy host.
+const STARVED_LOAD: f32 = 0.9;
+const STARVED_WINDOWS: u32 = 3;
 const NICENESS: i32 = -15;
 
+/// For the metrics. Nothing is decided by them.
 #[derive(Default)]
 pub(crate) struct Gauges {
     load_bits: AtomicU32,
@@ -39,17 +45,20 @@ impl Gauges {
 pub(crate) fn run(mut shard: Shard, gauges: &Gauges) {
     // Sound goes before signalling where the system allows it; without that right we run as we are.
     let _ = rustix::process::setpriority_process(Some(rustix::thread::gettid()), NICENESS);
+    shard.measure_by(cpu_time);
     while shard.wait_for_work() {
         run_until_empty(&mut shard, gauges);
         gauges.set_load(0.0);
+        shard.set_starved(false);
     }
 }
 
 fn run_until_empty(shard: &mut Shard, gauges: &Gauges) {
     let mut due = Instant::now();
     let (mut window_start, mut slept) = (due, Duration::ZERO);
+    let mut busy_windows = 0;
     loop {
-        send_in_runs(|| shard.step(due));
+        shard.survive(|shard| send_in_runs(|| shard.step(due)));
         if shard.is_empty() {
             return;
         }
@@ -57,7 +66,7 @@ fn run_until_empty(shard: &mut Shard, gauges: &Gauges) {
         due += TICK;
         while shard.has_bridges() && poll_due < due {
             slept += sleep_until(poll_due);
-            send_in_runs(|| shard.poll_bridges(poll_due));
+            shard.survive(|shard| send_in_runs(|| shard.poll_bridges(poll_due)));
             poll_due += POLL;
         }
         slept += sleep_until(due);
@@ -72,10 +81,21 @@ fn run_until_empty(shard: &mut Shard, gauges: &Gauges) {
         }
         let window = now - window_start;
         if window >= LOAD_WINDOW {
-            gauges.set_load((1.0 - slept.div_duration_f32(window)).max(0.0));
+            let load = (1.0 - slept.div_duration_f32(window)).max(0.0);
+            gauges.set_load(load);
+            busy_windows = if load > STARVED_LOAD {
+                busy_windows + 1
+            } else {
+                0
+            };
+            shard.set_starved(busy_windows >= STARVED_WINDOWS);
             (window_start, slept) = (now, Duration::ZERO);
         }
     }
+}
+
+fn cpu_time() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
 }
 
 /// Returns how much time the thread had to spare.

@@ -12,9 +12,6 @@ use crate::member::{Body, Event, Member};
 use crate::placement::Placement;
 use crate::shard::Shard;
 
-/// The share of its time above which a thread should be given no more calls.
-pub(crate) const OVERLOAD: f32 = 0.9;
-
 /// The threads end when the last clone and the last handle are gone.
 #[derive(Clone)]
 pub struct Engine {
@@ -39,15 +36,15 @@ impl Engine {
         let (senders, receivers): (Vec<_>, Vec<_>) = (0..shards.max(1))
             .map(|_| crossbeam_channel::unbounded())
             .unzip();
-        let gauges: Arc<[Gauges]> = senders.iter().map(|_| Gauges::default()).collect();
         let engine = Self {
-            placement: Arc::new(Placement::new(senders, Arc::clone(&gauges))),
-            gauges,
+            gauges: senders.iter().map(|_| Gauges::default()).collect(),
+            placement: Arc::new(Placement::new(senders)),
         };
-        let shards = receivers
-            .into_iter()
-            .map(|commands| Shard::new(commands, epoch));
-        Ok((engine, shards.collect::<io::Result<_>>()?))
+        let shards = receivers.into_iter().enumerate().map(|(thread, commands)| {
+            Shard::new(thread, commands, Arc::downgrade(&engine.placement), epoch)
+        });
+        let shards = shards.collect::<io::Result<_>>()?;
+        Ok((engine, shards))
     }
 
     pub fn add_leg(&self, events: impl FnMut(Event) + Send + 'static) -> Leg {
@@ -72,7 +69,7 @@ impl Engine {
 
     /// Whether the thread that would get the next call has no time for it.
     pub fn is_overloaded(&self) -> bool {
-        self.gauges[self.placement.emptiest()].load() > OVERLOAD
+        self.placement.is_full()
     }
 
     /// Ticks that began a whole tick or more after their time.

@@ -5,11 +5,11 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Instant;
 
+use crate::command::{Command, Scope};
 use crate::member::{Body, EndpointId, Member, next_id};
 use crate::mixer::MixerSettings;
 use crate::patch::{Circuit, Node, PatchId, PatchState, Position};
 use crate::placement::Placement;
-use crate::shard::Command;
 use crate::stream::{StreamId, StreamKind, StreamSettings, StreamState};
 
 /// Names a leg or a mixer without keeping it alive.
@@ -28,9 +28,11 @@ impl Endpoint {
         self.id
     }
 
-    /// Whether this endpoint's thread can carry one more member of its island.
+    /// Whether its thread can carry one more caller in its island, once other islands have moved
+    /// away. Ask once for each caller: after a yes, the room is kept until a leg is linked to the
+    /// island or about two seconds have passed, so that a burst is not promised the same room twice.
     pub fn has_room(&self) -> bool {
-        self.placement.has_room(self.id)
+        self.placement.promise_room(self.id)
     }
 
     /// Whether one thread can carry both islands. It does if they are one already.
@@ -41,22 +43,25 @@ impl Endpoint {
     pub fn link_to(&self, to: &Endpoint, kind: StreamKind, settings: StreamSettings) -> Stream {
         let state = StreamState::new(self.id, to.id, kind, settings);
         let id = state.id;
-        self.placement.link(state);
+        self.placement.link(Box::new(state));
         let from = self.clone();
-        Stream {
-            control: StreamControl { id, from },
-            to: to.id,
-        }
+        Stream(StreamControl { id, from })
     }
 
     pub fn install(&self, position: Position, circuit: Circuit) -> Patch {
         let id = PatchId(next_id());
         let state = PatchState::new(id, position, circuit);
-        self.reconfigure(move |member, _| member.patches.push(state));
+        self.send_edit(Scope::Patches, move |member, _| member.patches.push(state));
         Patch {
             id,
             endpoint: self.clone(),
         }
+    }
+
+    /// Makes its thread panic outside any member.
+    #[cfg(feature = "faults")]
+    pub fn inject_fault(&self, site: crate::FaultSite) {
+        self.placement.send(self.id, Command::Fault(self.id, site));
     }
 
     pub(crate) fn remove(&self) {
@@ -64,12 +69,15 @@ impl Endpoint {
     }
 
     pub(crate) fn edit(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
-        let command = Command::Edit(self.id, Box::new(edit));
-        self.placement.send(self.id, command);
+        self.send_edit(Scope::State, edit);
     }
 
     pub(crate) fn reconfigure(&self, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
-        let command = Command::Reconfigure(self.id, Box::new(edit));
+        self.send_edit(Scope::Media, edit);
+    }
+
+    fn send_edit(&self, scope: Scope, edit: impl FnOnce(&mut Member, Instant) + Send + 'static) {
+        let command = Command::Edit(self.id, scope, Box::new(edit));
         self.placement.send(self.id, command);
     }
 }
@@ -111,10 +119,7 @@ impl Drop for Mixer {
 }
 
 /// One medium, in one direction, between two endpoints.
-pub struct Stream {
-    control: StreamControl,
-    to: EndpointId,
-}
+pub struct Stream(StreamControl);
 
 /// Changes a stream's settings without keeping it alive.
 #[derive(Clone)]
@@ -125,21 +130,25 @@ pub struct StreamControl {
 
 impl Stream {
     pub fn control(&self) -> StreamControl {
-        self.control.clone()
+        self.0.clone()
     }
 }
 
 impl StreamControl {
     pub fn adjust(&self, change: impl FnOnce(&mut StreamSettings) + Send + 'static) {
-        let command = Command::Adjust(self.from.id, self.id, Box::new(change));
+        let command = Command::Adjust {
+            end: self.from.id,
+            stream: self.id,
+            change: Box::new(change),
+        };
         self.from.placement.send(self.from.id, command);
     }
 }
 
 impl Drop for Stream {
     fn drop(&mut self) {
-        let StreamControl { id, from } = &self.control;
-        from.placement.unlink(*id, from.id, self.to);
+        let StreamControl { id, from } = &self.0;
+        from.placement.unlink(*id, from.id);
     }
 }
 
@@ -162,8 +171,9 @@ impl Patch {
 impl Drop for Patch {
     fn drop(&mut self) {
         let id = self.id;
-        self.endpoint
-            .reconfigure(move |member, _| member.patches.retain(|patch| patch.id != id));
+        self.endpoint.send_edit(Scope::Patches, move |member, _| {
+            member.patches.retain(|patch| patch.id != id)
+        });
     }
 }
 

@@ -5,16 +5,21 @@
 //! Events come back through callbacks, which run on an engine thread and must not block.
 
 mod clock;
-mod conveyor;
+mod command;
 mod engine;
+#[cfg(feature = "faults")]
+mod faults;
+mod feed;
 mod handles;
 mod island;
 mod leg;
+mod load;
 mod member;
 mod mixer;
 mod nodes;
 mod patch;
 mod placement;
+mod ring;
 mod scratch;
 mod screen;
 mod shaper;
@@ -24,8 +29,10 @@ mod switch;
 mod wheel;
 mod workers;
 
-pub use conveyor::{Feed, Supply};
 pub use engine::Engine;
+#[cfg(feature = "faults")]
+pub use faults::FaultSite;
+pub use feed::{Feed, Supply};
 pub use handles::{Endpoint, Mixer, Patch, Plugged, Slot, Stream, StreamControl};
 pub use leg::*;
 pub use member::{EndpointId, Event};
@@ -35,8 +42,9 @@ pub use nodes::{
     Recorder, RecordingStats, Segment, Sink, Sound, TonePart, ToneSource, VoiceWatch,
 };
 pub use patch::{Circuit, Node, Position, Role, Tick};
+pub use ring::{RingReader, RingWriter, ring};
 pub use shaper::{Level, Shaper, Shaping};
-pub use shard::Shard;
+pub use shard::{CpuClock, Shard};
 pub use stream::{StreamKind, StreamSettings};
 pub use switch::SwitchSettings;
 pub use wheel::TICK;

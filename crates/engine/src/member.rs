@@ -152,7 +152,12 @@ impl Member {
     /// Does `work` so that a panic in it stops this member and no other.
     pub(crate) fn guard(&mut self, work: impl FnOnce(&mut Self)) {
         if !self.failed && catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
-            self.failed = true;
+            self.fail();
+        }
+    }
+
+    pub(crate) fn fail(&mut self) {
+        if !std::mem::replace(&mut self.failed, true) {
             // Lets recordings close.
             self.patches.clear();
             let _ = catch_unwind(AssertUnwindSafe(|| (self.events)(Event::Fault)));

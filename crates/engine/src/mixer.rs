@@ -196,7 +196,7 @@ impl MixerState {
         }
         self.played.set_silent();
         // A patch that repeats its input would howl if it heard the dialogs, and so itself.
-        let input = |patch: &PatchState| if patch.echoes { &members } else { &everything };
+        let input = |patch: &PatchState| if patch.answers { &members } else { &everything };
         patch::run_beside(patches, input, &mut self.played, tick);
 
         for &signal in &tick.tools.keys {

@@ -5,16 +5,27 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use formats::{SampleRate, VideoCodec};
-use rtp::Footprint;
+use rtp::{DtmfSignal, Footprint};
 use sound::Frame;
 use video::Picture;
 
 use crate::scratch::Tools;
 
 /// The part of a primitive that runs in real time. It must not block, nor allocate in steady state.
+///
+/// A node may live in any crate. Its owner reaches it by [`Plugged::with`](crate::Plugged::with),
+/// and other threads by a [`ring`](crate::ring()).
 pub trait Node: Any + Send {
-    /// A source writes `frame`, a sink reads it and a transform changes it, all at the tick's rate.
+    /// Reads or writes `frame` as its [`Role`] says, at the tick's rate.
     fn process(&mut self, frame: &mut Frame, tick: &mut Tick<'_>);
+
+    /// Whether it wants [`Self::tap_ear`]. The answer must not change while it is plugged.
+    fn taps_ear(&self) -> bool {
+        false
+    }
+
+    /// A copy of all that the caller hears in this step, after [`Self::process`]. Legs only.
+    fn tap_ear(&mut self, _heard: &mut Frame, _tick: &mut Tick<'_>) {}
 
     /// A picture from the caller, or the one that a conference shows.
     fn watch(&mut self, _codec: VideoCodec, _picture: &Picture) {}
@@ -61,6 +72,48 @@ impl<'a> Tick<'a> {
             wants_key_frame: false,
         }
     }
+
+    pub fn now(&self) -> Instant {
+        self.now
+    }
+
+    /// How long a frame is.
+    pub fn period(&self) -> Duration {
+        self.period
+    }
+
+    pub fn rate(&self) -> SampleRate {
+        self.rate
+    }
+
+    /// `now` on the timeline of pictures, which all threads share.
+    pub fn timeline(&self) -> Duration {
+        self.tools.timeline(self.now)
+    }
+
+    /// The endpoint decides whether it leaves as an event or as a tone.
+    pub fn send_dtmf(&mut self, signal: DtmfSignal) {
+        self.tools.keys.push(signal);
+    }
+
+    /// For a transform: no digit passes it in this step.
+    pub fn block_dtmf(&mut self) {
+        self.dtmf_blocked = true;
+    }
+
+    /// For a node that cannot go on without one.
+    pub fn ask_for_key_frame(&mut self) {
+        self.wants_key_frame = true;
+    }
+
+    /// Shows this node's video in place of what streams bring. Call it at each step while that
+    /// lasts, with the pictures that are due, timed by [`Self::timeline`].
+    pub fn show<'p>(&mut self, codec: VideoCodec, due: impl IntoIterator<Item = &'p Picture>) {
+        self.showing = Some(codec);
+        for picture in due {
+            self.tools.reel.push(picture);
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,9 +128,15 @@ pub enum Position {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
+    /// Writes a frame that it is given silent.
     Source,
+    /// Reads the frame, and leaves it.
     Sink,
+    /// Changes the frame.
     Transform,
+    /// Hears and speaks: reads the frame, and then replaces it with its own sound or with silence.
+    /// On a mixer it hears the members alone, and so never itself.
+    Duplex,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -103,6 +162,9 @@ pub(crate) struct PatchState {
     pub(crate) echoes: bool,
     /// Whether any node uses the input, which otherwise need not be decoded.
     listens: bool,
+    /// Whether what it hears may come out again, at once or in a node's own time.
+    pub(crate) answers: bool,
+    taps_ear: bool,
 }
 
 enum Socket {
@@ -115,11 +177,14 @@ enum Socket {
 impl PatchState {
     pub(crate) fn new(id: PatchId, position: Position, circuit: Circuit) -> Self {
         let slots: Vec<_> = (0..circuit.slots()).map(|_| Socket::Waiting).collect();
+        let echoes = circuit.has_output() && circuit.passes_input();
         Self {
             id,
             position,
             has_output: circuit.has_output(),
-            echoes: circuit.has_output() && circuit.passes_input(),
+            echoes,
+            answers: echoes || circuit.has_duplex(),
+            taps_ear: false,
             listens: circuit.listens(&slots),
             circuit,
             slots,
@@ -158,10 +223,24 @@ impl PatchState {
         }
     }
 
+    fn tap_ear(&mut self, heard: &Frame, tick: &mut Tick<'_>) {
+        for socket in &mut self.slots {
+            if let Socket::Plugged(node) = socket
+                && node.taps_ear()
+            {
+                let mut copy = Frame::default();
+                copy.copy_from(heard);
+                node.tap_ear(&mut copy, tick);
+            }
+        }
+    }
+
     fn fill(&mut self, index: usize, socket: Socket) {
         if let Some(slot) = self.slots.get_mut(index) {
             *slot = socket;
             self.listens = self.circuit.listens(&self.slots);
+            let taps = |socket: &Socket| matches!(socket, Socket::Plugged(node) if node.taps_ear());
+            self.taps_ear = self.slots.iter().any(taps);
         }
     }
 
@@ -206,10 +285,17 @@ impl Circuit {
         }
     }
 
+    fn has_duplex(&self) -> bool {
+        match self {
+            Self::Slot(_, role) => *role == Role::Duplex,
+            Self::Parallel(parts) | Self::Serial(parts) => parts.iter().any(Self::has_duplex),
+        }
+    }
+
     /// Whether the frame that it leaves behind holds anything of the one that it was given.
     fn passes_input(&self) -> bool {
         match self {
-            Self::Slot(_, role) => *role != Role::Source,
+            Self::Slot(_, role) => matches!(role, Role::Sink | Role::Transform),
             Self::Parallel(_) if !self.has_output() => true,
             Self::Parallel(parts) => parts.iter().any(|p| p.has_output() && p.passes_input()),
             Self::Serial(parts) => parts.iter().all(Self::passes_input),
@@ -220,7 +306,9 @@ impl Circuit {
         match self {
             Self::Slot(_, Role::Source) => false,
             Self::Slot(_, Role::Transform) => true,
-            Self::Slot(index, Role::Sink) => matches!(slots[*index], Socket::Plugged(_)),
+            Self::Slot(index, Role::Sink | Role::Duplex) => {
+                matches!(slots[*index], Socket::Plugged(_))
+            }
             Self::Parallel(parts) => parts.iter().any(|part| part.listens(slots)),
             Self::Serial(parts) => {
                 let reached = parts.iter().take_while(|part| part.passes_input()).count();
@@ -236,7 +324,8 @@ impl Circuit {
                 let socket = &mut slots[*index];
                 let is_shut = *role == Role::Transform && matches!(socket, Socket::Waiting);
                 tick.dtmf_blocked |= is_shut;
-                if *role == Role::Source || is_shut {
+                let is_absent = *role == Role::Duplex && !matches!(socket, Socket::Plugged(_));
+                if *role == Role::Source || is_shut || is_absent {
                     frame.set_silent();
                 }
                 if let Socket::Plugged(node) = socket {
@@ -266,7 +355,8 @@ impl Circuit {
     }
 }
 
-/// Runs the patches at `position` on `frame`, one after the other.
+/// Runs the patches at `position` on `frame`, one after the other. What leaves the ear's path is
+/// what the caller hears, so the taps get that.
 pub(crate) fn run_in_path(
     patches: &mut [PatchState],
     position: Position,
@@ -279,6 +369,11 @@ pub(crate) fn run_in_path(
         if !patch.has_output {
             frame.set_silent();
             tick.dtmf_blocked = true;
+        }
+    }
+    if position == Position::Ear {
+        for patch in patches.iter_mut().filter(|each| each.taps_ear) {
+            patch.tap_ear(frame, tick);
         }
     }
 }
@@ -307,9 +402,10 @@ pub(crate) fn run_beside<'a>(
 
 /// Adds `other`, and leaves it silent.
 pub(crate) fn absorb(sum: &mut Frame, other: &mut Frame) {
-    match sum.is_silent() {
-        true => std::mem::swap(sum, other),
-        false => add(sum, other),
+    if sum.is_silent() {
+        std::mem::swap(sum, other);
+    } else {
+        add(sum, other);
     }
     other.set_silent();
 }

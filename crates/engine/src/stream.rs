@@ -13,7 +13,7 @@ use crate::shaper::{Shaper, Shaping};
 /// Keys wait in a stream for one step at most, unless its target has failed.
 const MOST_WAITING_KEYS: usize = 32;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct StreamId(u64);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,5 +1,6 @@
 //! A conference's video: the cameras, in the order in which their owners last spoke.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use formats::VideoCodec;
@@ -40,10 +41,12 @@ pub(crate) struct Switch {
 impl Switch {
     /// Takes the inputs in the order of their joining. Those already known keep their rank.
     pub(crate) fn set_inputs(&mut self, mut inputs: Vec<Input>) {
+        let ranks: BTreeMap<_, _> = (self.inputs.iter().enumerate())
+            .map(|(rank, old)| ((old.stream, old.overrides), rank))
+            .collect();
         inputs.sort_by_cached_key(|input| {
-            let known =
-                |old: &Input| old.stream == input.stream && old.overrides == input.overrides;
-            match (input.overrides, self.inputs.iter().position(known)) {
+            let rank = ranks.get(&(input.stream, input.overrides)).copied();
+            match (input.overrides, rank) {
                 (true, None) => (0, 0),
                 (true, Some(rank)) => (1, rank),
                 (false, Some(rank)) => (2, rank),

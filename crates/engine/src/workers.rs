@@ -1,52 +1,59 @@
-//! Threads for work that may block, such as a disk's. A job meets its node only through a conveyor.
+//! Threads for work that may block, such as a disk's. A job meets its node only through a ring.
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::task::{Wake, Waker};
+use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
 
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use crossbeam_channel::{Receiver, Sender, TryRecvError};
 
 /// Jobs that fall due this close together share one waking.
 const SLACK: Duration = Duration::from_millis(50);
 
 pub(crate) trait Job: Send {
-    /// Does what there is to do, and returns when to come back, or nothing when all is done.
-    fn work(&mut self) -> Option<Duration>;
-
-    /// Whether its node is gone, so that it should not wait for its turn.
-    fn is_orphaned(&self) -> bool;
+    /// Does what there is to do. The job gives `waker` to its ring, to be run again.
+    fn work(&mut self, waker: &Waker) -> Pause;
 }
 
-enum Letter {
-    Job(Box<dyn Job>),
-    Bell,
+pub(crate) enum Pause {
+    UntilWoken,
+    /// Or until woken.
+    For(Duration),
+    Finished,
 }
 
 /// The threads end when the last clone and the last job are gone.
 #[derive(Clone)]
 pub struct Workers {
-    threads: Arc<[Sender<Letter>]>,
+    threads: Arc<[Worker]>,
     next: Arc<AtomicUsize>,
 }
 
-/// Wakes a job's thread when it is dropped.
-pub(crate) struct Bell(Sender<Letter>);
+struct Worker {
+    jobs: Sender<Box<dyn Job>>,
+    /// After the sender, so that the thread wakes to find it gone.
+    thread: UnparkOnDrop,
+}
 
-impl Drop for Bell {
+struct UnparkOnDrop(Thread);
+
+impl Drop for UnparkOnDrop {
     fn drop(&mut self) {
-        let _ = self.0.send(Letter::Bell);
+        self.0.unpark();
     }
 }
 
 impl Workers {
     pub fn start(name: &str, threads: usize) -> io::Result<Self> {
         let start = |index| {
-            let (sender, letters) = crossbeam_channel::unbounded();
+            let (jobs, new_jobs) = crossbeam_channel::unbounded();
             let builder = thread::Builder::new().name(format!("{name}-{index}"));
-            builder.spawn(move || run(&letters)).map(|_| sender)
+            let handle = builder.spawn(move || run(&new_jobs))?;
+            let thread = UnparkOnDrop(handle.thread().clone());
+            Ok(Worker { jobs, thread })
         };
         Ok(Self {
             threads: (0..threads.max(1)).map(start).collect::<io::Result<_>>()?,
@@ -54,37 +61,85 @@ impl Workers {
         })
     }
 
-    pub(crate) fn add(&self, job: impl Job + 'static) -> Bell {
-        let thread = &self.threads[self.next.fetch_add(1, Ordering::Relaxed) % self.threads.len()];
-        let _ = thread.send(Letter::Job(Box::new(job)));
-        Bell(thread.clone())
+    pub(crate) fn add(&self, job: impl Job + 'static) {
+        let worker = &self.threads[self.next.fetch_add(1, Ordering::Relaxed) % self.threads.len()];
+        let _ = worker.jobs.send(Box::new(job));
+        worker.thread.0.unpark();
     }
 }
 
-fn run(letters: &Receiver<Letter>) {
-    let mut jobs: Vec<(Instant, Box<dyn Job>)> = Vec::new();
-    loop {
-        let letter = match jobs.iter().map(|(due, _)| *due).min() {
-            Some(due) => letters.recv_deadline(due),
-            None => letters.recv().map_err(RecvTimeoutError::from),
-        };
-        let is_last_round = matches!(letter, Err(RecvTimeoutError::Disconnected));
-        let now = Instant::now();
-        for letter in letter.into_iter().chain(letters.try_iter()) {
-            if let Letter::Job(job) = letter {
-                jobs.push((now, job));
-            }
-        }
-        jobs.retain_mut(|(due, job)| {
-            if *due > now + SLACK && !job.is_orphaned() {
-                return true;
-            }
-            // A job that panics is dropped, which its node sees.
-            let pause = catch_unwind(AssertUnwindSafe(|| job.work())).unwrap_or(None);
-            pause.inspect(|pause| *due = now + *pause).is_some()
+struct Task {
+    job: Box<dyn Job>,
+    due: Option<Instant>,
+    signal: Arc<Signal>,
+}
+
+/// Waking takes no lock and allocates nothing, so an engine thread may do it.
+struct Signal {
+    is_raised: AtomicBool,
+    thread: Thread,
+}
+
+impl Wake for Signal {
+    fn wake(self: Arc<Self>) {
+        self.is_raised.store(true, Ordering::Release);
+        self.thread.unpark();
+    }
+}
+
+impl Task {
+    fn new(job: Box<dyn Job>) -> Self {
+        let signal = Arc::new(Signal {
+            is_raised: AtomicBool::new(true),
+            thread: thread::current(),
         });
-        if is_last_round {
-            return;
+        Self {
+            job,
+            due: None,
+            signal,
+        }
+    }
+
+    /// False when it is finished.
+    fn work_if_due(&mut self, now: Instant) -> bool {
+        let is_raised = &self.signal.is_raised;
+        let is_woken =
+            is_raised.load(Ordering::Relaxed) && is_raised.swap(false, Ordering::Acquire);
+        if !is_woken && self.due.is_none_or(|due| due > now + SLACK) {
+            return true;
+        }
+        let waker = Waker::from(Arc::clone(&self.signal));
+        self.due = match catch_unwind(AssertUnwindSafe(|| self.job.work(&waker))) {
+            Ok(Pause::UntilWoken) => None,
+            Ok(Pause::For(pause)) => Some(now + pause),
+            // A job that panics is dropped, which its node sees.
+            Ok(Pause::Finished) | Err(_) => return false,
+        };
+        true
+    }
+}
+
+fn run(new_jobs: &Receiver<Box<dyn Job>>) {
+    let mut tasks: Vec<Task> = Vec::new();
+    loop {
+        let now = Instant::now();
+        tasks.retain_mut(|task| task.work_if_due(now));
+        // A job that blocks may itself park the thread and use up a waking, so the reasons for
+        // one are looked at only now.
+        let is_closed = match new_jobs.try_recv() {
+            Ok(job) => {
+                tasks.extend([job].into_iter().chain(new_jobs.try_iter()).map(Task::new));
+                continue;
+            }
+            Err(error) => error == TryRecvError::Disconnected,
+        };
+        if (tasks.iter()).any(|task| task.signal.is_raised.load(Ordering::Relaxed)) {
+            continue;
+        }
+        match tasks.iter().filter_map(|task| task.due).min() {
+            Some(due) => thread::park_timeout(due.saturating_duration_since(Instant::now())),
+            None if is_closed && tasks.is_empty() => return,
+            None => thread::park(),
         }
     }
 }

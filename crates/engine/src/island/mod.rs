@@ -3,9 +3,10 @@
 mod bridge;
 mod feedback;
 mod pictures;
+mod shape;
 mod wiring;
 
-use std::mem;
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use rtp::Footprint;
@@ -14,7 +15,6 @@ use smallvec::{SmallVec, smallvec};
 use crate::member::{Body, EndpointId, Member};
 use crate::patch::{PatchState, Tick};
 use crate::scratch::Scratch;
-use crate::shard::{Adjustment, Edit};
 use crate::stream::{StreamId, StreamState};
 
 pub(crate) const LONG_PERIOD: Duration = Duration::from_millis(20);
@@ -33,8 +33,9 @@ pub(crate) struct Island {
     members: SmallVec<[Box<Member>; 2]>,
     /// One for each member.
     footprints: SmallVec<[Footprint; 1]>,
-    /// In the order of their making.
     streams: Vec<StreamState>,
+    /// Where each stream is, in the order of their making.
+    stream_indices: BTreeMap<StreamId, usize>,
     /// The video streams that end at a leg.
     viewings: Vec<usize>,
     period: Duration,
@@ -59,6 +60,18 @@ impl Island {
 
     pub(crate) fn ids(&self) -> impl ExactSizeIterator<Item = EndpointId> {
         self.members.iter().map(|member| member.id)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.members.len()
+    }
+
+    pub(crate) fn may_be_bridge(&self) -> bool {
+        self.len() <= 2
+    }
+
+    pub(crate) fn is_g711(&self) -> bool {
+        self.members.iter().all(|member| member.law().is_some())
     }
 
     pub(crate) fn needs_every_tick(&self) -> bool {
@@ -98,9 +111,10 @@ impl Island {
         if phase == 0 || (phase == 2 && self.period == SHORT_PERIOD) {
             // A peer may send other packets than it agreed to, so this is asked at every step.
             self.is_forwarding = self.is_plain_bridge && self.can_forward();
-            match self.is_forwarding {
-                true => self.tend_bridge(now, scratch),
-                false => self.move_frames(now, scratch),
+            if self.is_forwarding {
+                self.tend_bridge(now, scratch);
+            } else {
+                self.move_frames(now, scratch);
             }
             if self.has_video {
                 self.choose_pictures(now);
@@ -169,113 +183,6 @@ impl Island {
                 self.serve_dialogs_with_video(index, &tick);
             }
         }
-    }
-
-    pub(crate) fn edit(&mut self, id: EndpointId, edit: Edit, now: Instant) {
-        self.turns_off = 0;
-        if let Some(index) = self.index_of(id) {
-            self.members[index].guard(|member| {
-                let was_dialling = member.is_dialling();
-                edit(member, now);
-                if was_dialling && !member.is_dialling() {
-                    member.release_digits();
-                }
-            });
-        }
-    }
-
-    /// Adds a stream, with the island at its other end if that is not this one.
-    pub(crate) fn link(&mut self, stream: StreamState, newcomers: Option<Island>) {
-        if let Some(mut newcomers) = newcomers {
-            newcomers.drop_frames_in_flight();
-            self.members.append(&mut newcomers.members);
-            self.members.sort_by_key(|member| member.id);
-            self.streams.append(&mut newcomers.streams);
-        }
-        self.streams.push(stream);
-    }
-
-    pub(crate) fn adjust(&mut self, id: StreamId, change: Adjustment) {
-        if let Some(stream) = self.streams.iter_mut().find(|stream| stream.id == id) {
-            stream.adjust(change);
-        }
-    }
-
-    /// Returns the islands that split off.
-    pub(crate) fn unlink(&mut self, id: StreamId) -> Vec<Island> {
-        self.cut(|stream| stream.id == id);
-        self.split()
-    }
-
-    /// Returns the islands that split off.
-    pub(crate) fn remove(&mut self, id: EndpointId, now: Instant) -> Vec<Island> {
-        self.cut(|stream| stream.from == id || stream.to == id);
-        if let Some(index) = self.index_of(id) {
-            self.members.remove(index).close(now);
-        }
-        self.split()
-    }
-
-    fn cut(&mut self, is_cut: impl Fn(&StreamState) -> bool) {
-        let cut: Vec<_> = self.streams.extract_if(.., |each| is_cut(each)).collect();
-        for stream in cut.iter().filter(|stream| stream.holds_digit()) {
-            if let Some(index) = self.index_of(stream.to) {
-                self.members[index].release_digits();
-            }
-        }
-    }
-
-    /// Keeps the largest part that streams still hold together, and returns the others.
-    fn split(&mut self) -> Vec<Island> {
-        if self.members.len() < 2 {
-            return Vec::new();
-        }
-        self.find_ends();
-        let part_of = self.parts();
-        if part_of.iter().all(|&part| part == 0) {
-            return Vec::new();
-        }
-        let mut parts: Vec<Island> = Vec::new();
-        for (member, &part) in mem::take(&mut self.members).into_iter().zip(&part_of) {
-            parts.resize_with(parts.len().max(part + 1), Island::default);
-            parts[part].members.push(member);
-        }
-        for stream in mem::take(&mut self.streams) {
-            parts[part_of[stream.wiring.source]].streams.push(stream);
-        }
-        parts.sort_by_key(|part| part.members.len());
-        if let Some(largest) = parts.pop() {
-            (self.members, self.streams) = (largest.members, largest.streams);
-        }
-        parts
-    }
-
-    /// For each member, the number of its connected part; found by union and find.
-    fn parts(&self) -> Vec<usize> {
-        fn root(parents: &mut [usize], mut member: usize) -> usize {
-            while parents[member] != member {
-                parents[member] = parents[parents[member]];
-                member = parents[member];
-            }
-            member
-        }
-        let mut parents: Vec<usize> = (0..self.members.len()).collect();
-        for stream in &self.streams {
-            let a = root(&mut parents, stream.wiring.source);
-            let b = root(&mut parents, stream.wiring.target);
-            parents[a.max(b)] = a.min(b);
-        }
-        let (mut part_of, mut count) = (Vec::with_capacity(parents.len()), 0);
-        for member in 0..parents.len() {
-            match root(&mut parents, member) {
-                first if first < member => part_of.push(part_of[first]),
-                _ => {
-                    part_of.push(count);
-                    count += 1;
-                }
-            }
-        }
-        part_of
     }
 
     fn index_of(&self, id: EndpointId) -> Option<usize> {

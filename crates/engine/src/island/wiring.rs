@@ -1,11 +1,12 @@
-//! What an island works out once for each change of its shape, so that a step need not.
+//! What an island works out after its shape has changed, so that a step need not.
+//! Like a step, it passes over the members and streams a fixed number of times.
 
 use std::collections::HashMap;
 
 use formats::SampleRate;
 
-use super::{Island, LONG_PERIOD, SHORT_PERIOD, feedback};
-use crate::member::Body;
+use super::{Island, LONG_PERIOD, SHORT_PERIOD};
+use crate::member::{Body, Member};
 use crate::stream::StreamKind;
 use crate::switch::Input;
 
@@ -18,29 +19,33 @@ impl Island {
         let legs = || self.members.iter().filter_map(|member| member.leg());
         self.has_mixers = legs().count() < self.members.len();
         self.has_video = legs().any(|leg| leg.video_codec().is_some());
-        let period = match legs().all(|leg| leg.fits_period(LONG_PERIOD)) {
-            true => LONG_PERIOD,
-            false => SHORT_PERIOD,
-        };
+        let all_fit = legs().all(|leg| leg.fits_period(LONG_PERIOD));
+        let period = if all_fit { LONG_PERIOD } else { SHORT_PERIOD };
         if period != self.period {
             self.period = period;
             self.drop_frames_in_flight();
         }
         self.choose_rates();
-        let sound = self.wire_sound();
-        self.wire_video(&sound);
+        self.wire_audio();
+        self.find_reverse_streams();
+        self.wire_video();
         self.restore_pictures();
         self.is_plain_bridge = self.has_shape_of_plain_bridge();
         self.is_forwarding &= self.is_plain_bridge;
         (self.is_polled, self.turns_off) = (false, 0);
     }
 
-    pub(super) fn find_ends(&mut self) {
-        for index in 0..self.streams.len() {
-            let stream = &self.streams[index];
-            let ends = self.index_of(stream.from).zip(self.index_of(stream.to));
-            let wiring = &mut self.streams[index].wiring;
-            (wiring.source, wiring.target) = ends.expect("a stream goes with either of its ends");
+    fn find_ends(&mut self) {
+        let ids: Vec<_> = self.ids().collect();
+        let find = |id, before: usize| {
+            if ids.get(before) == Some(&id) {
+                return before;
+            }
+            (ids.binary_search(&id)).expect("a stream goes with either of its ends")
+        };
+        for stream in &mut self.streams {
+            stream.wiring.source = find(stream.from, stream.wiring.source);
+            stream.wiring.target = find(stream.to, stream.wiring.target);
         }
     }
 
@@ -51,6 +56,8 @@ impl Island {
         }
     }
 
+    /// Mixers with no rate of their own that are joined to each other form a group, which takes
+    /// the best rate among its neighbours.
     fn choose_rates(&mut self) {
         for member in &mut self.members {
             member.rate = match &member.body {
@@ -58,33 +65,35 @@ impl Island {
                 Body::Mixer(mixer) => mixer.settings.rate.unwrap_or(SampleRate::NARROW),
             };
         }
-        // A rate spreads from mixer to mixer, so this goes on until nothing rises.
-        let mut has_risen = self.has_mixers;
-        while std::mem::take(&mut has_risen) {
-            for stream in self.streams.iter().filter(|s| s.kind != StreamKind::Video) {
-                let ends = (stream.wiring.source, stream.wiring.target);
-                for (this, other) in [ends, (ends.1, ends.0)] {
-                    let rate = self.members[other].rate;
-                    let this = &mut self.members[this];
-                    let is_free = matches!(&this.body, Body::Mixer(m) if m.settings.rate.is_none());
-                    if is_free && this.rate < rate {
-                        (this.rate, has_risen) = (rate, true);
-                    }
-                }
+        if !self.has_mixers {
+            return;
+        }
+        let mut groups = Groups((0..self.members.len()).collect());
+        for stream in self.streams.iter().filter(|s| s.kind != StreamKind::Video) {
+            let [a, b] = [stream.wiring.source, stream.wiring.target].map(|end| groups.leader(end));
+            let best = self.members[a].rate.max(self.members[b].rate);
+            let is_free = [a, b].map(|end| takes_any_rate(&self.members[end]));
+            for (end, _) in [a, b].into_iter().zip(is_free).filter(|(_, free)| *free) {
+                self.members[end].rate = best;
             }
+            if is_free == [true; 2] {
+                groups.merge(a, b);
+            }
+        }
+        for index in 0..self.members.len() {
+            self.members[index].rate = self.members[groups.leader(index)].rate;
         }
     }
 
-    /// Returns the working audio streams by their source and target.
-    fn wire_sound(&mut self) -> HashMap<(usize, usize), usize> {
+    fn wire_audio(&mut self) {
         for member in &mut self.members {
             member.inbound.clear();
             member.outbound.clear();
         }
-        let dormant = feedback::streams_that_close_loops(&self.members, &self.streams);
-        let mut by_ends = HashMap::new();
-        for (index, stream) in self.streams.iter_mut().enumerate() {
-            if stream.kind == StreamKind::Video || dormant.contains(&index) {
+        let dormant = self.streams_that_close_loops();
+        for &index in self.stream_indices.values() {
+            let stream = &mut self.streams[index];
+            if stream.kind == StreamKind::Video || dormant.binary_search(&index).is_ok() {
                 continue;
             }
             let wiring = &mut stream.wiring;
@@ -98,21 +107,53 @@ impl Island {
                 stream.frame.set_silent();
             }
             (wiring.rate, wiring.law) = (target.rate, target.law());
-            // A mixer hears what it says, so a monitor of it is like any other stream.
-            if stream.kind == StreamKind::Audio || self.members[wiring.source].is_mixer() {
-                by_ends.insert((wiring.source, wiring.target), index);
-            }
         }
-        for wiring in self.streams.iter_mut().map(|stream| &mut stream.wiring) {
-            wiring.reverse = by_ends.get(&(wiring.target, wiring.source)).copied();
-        }
-        by_ends
     }
 
-    fn wire_video(&mut self, sound: &HashMap<(usize, usize), usize>) {
+    fn find_reverse_streams(&mut self) {
+        if !self.has_mixers {
+            return;
+        }
+        // For each member, its stream into the mixer in hand.
+        let mut voices = vec![None; self.members.len()];
+        for mixer in self.members.iter().filter(|member| member.is_mixer()) {
+            for &index in mixer.inbound.iter().filter(|&&index| self.is_voice(index)) {
+                voices[self.streams[index].wiring.source] = Some(index);
+            }
+            for &index in &mixer.outbound {
+                let wiring = &mut self.streams[index].wiring;
+                wiring.reverse = voices[wiring.target];
+            }
+            for &index in &mixer.inbound {
+                voices[self.streams[index].wiring.source] = None;
+            }
+        }
+    }
+
+    /// Whether a stream of audio carries what its source says. A mixer says what it hears, so a
+    /// monitor of it does too.
+    fn is_voice(&self, index: usize) -> bool {
+        let stream = &self.streams[index];
+        !stream.is_monitor() || self.members[stream.wiring.source].is_mixer()
+    }
+
+    fn voice_between(&self, source: usize, target: usize) -> Option<usize> {
+        let (leaving, entering) = (
+            &self.members[source].outbound,
+            &self.members[target].inbound,
+        );
+        let fewer = std::cmp::min_by_key(leaving, entering, |streams| streams.len());
+        fewer.iter().copied().rfind(|&index| {
+            let wiring = &self.streams[index].wiring;
+            wiring.source == source && wiring.target == target && self.is_voice(index)
+        })
+    }
+
+    fn wire_video(&mut self) {
         self.viewings.clear();
         let mut inputs: HashMap<usize, Vec<Input>> = HashMap::new();
-        for (index, stream) in self.streams.iter().enumerate() {
+        for &index in self.stream_indices.values() {
+            let stream = &self.streams[index];
             let (source, target) = (stream.wiring.source, stream.wiring.target);
             if stream.kind != StreamKind::Video {
                 continue;
@@ -125,7 +166,7 @@ impl Island {
                 stream: stream.id,
                 from: stream.from,
                 member: source,
-                sound: sound.get(&(source, target)).copied(),
+                sound: self.voice_between(source, target),
                 overrides: stream.preferred,
                 picture: None,
             });
@@ -138,5 +179,26 @@ impl Island {
                 mixer.switch.set_inputs(inputs);
             }
         }
+    }
+}
+
+fn takes_any_rate(member: &Member) -> bool {
+    matches!(&member.body, Body::Mixer(mixer) if mixer.settings.rate.is_none())
+}
+
+/// Union and find: for each member, one that is nearer to the leader of its group.
+struct Groups(Vec<usize>);
+
+impl Groups {
+    fn leader(&mut self, mut member: usize) -> usize {
+        while self.0[member] != member {
+            self.0[member] = self.0[self.0[member]];
+            member = self.0[member];
+        }
+        member
+    }
+
+    fn merge(&mut self, leader: usize, other_leader: usize) {
+        self.0[leader.max(other_leader)] = leader.min(other_leader);
     }
 }

@@ -51,7 +51,7 @@ impl Node for Dialer {
         if let Some(key) = self.down {
             if self.is_stopped || self.elapsed >= self.length {
                 let duration = self.elapsed.min(self.length);
-                tick.tools.keys.push(DtmfSignal::Up { key, duration });
+                tick.send_dtmf(DtmfSignal::Up { key, duration });
                 (self.down, self.elapsed) = (None, Duration::ZERO);
             }
         } else if self.is_stopped || self.elapsed >= self.gap {
@@ -60,7 +60,7 @@ impl Node for Dialer {
                 return self.done.take().map_or((), |done| done());
             };
             let volume = self.volume;
-            tick.tools.keys.push(DtmfSignal::Down { key, volume });
+            tick.send_dtmf(DtmfSignal::Down { key, volume });
             self.elapsed = Duration::ZERO;
         }
         self.elapsed += tick.period;

@@ -140,7 +140,7 @@ impl Player {
         {
             let progress = reading.read(pen, length);
             if has_screen && reading.segment.pictures.is_some() {
-                let timeline = tick.tools.timeline(tick.now) + form.rate().duration_of(pen.len());
+                let timeline = tick.timeline() + form.rate().duration_of(pen.len());
                 reading.show(timeline, tick)?;
             }
             match progress {

@@ -1,6 +1,7 @@
 //! Takes sound and pictures by our own clock, and hands them in batches to a worker that writes them.
 
 use std::mem;
+use std::task::Waker;
 use std::time::Duration;
 
 use formats::{SampleRate, VideoCodec};
@@ -8,10 +9,10 @@ use rtp::Footprint;
 use sound::{Converter, Frame, VoiceDetector};
 use video::Picture;
 
-use crate::conveyor::{Loader, Unloader, conveyor};
 use crate::island::LONG_PERIOD;
 use crate::patch::{Node, Tick};
-use crate::workers::{Bell, Job, Workers};
+use crate::ring::{RingReader, RingWriter, ring};
+use crate::workers::{Job, Pause, Workers};
 
 /// A batch and a pause of the worker together are what a killed server loses: under a second.
 const BATCH: Duration = Duration::from_millis(200);
@@ -31,7 +32,7 @@ pub trait Sink: Send + 'static {
     fn write_picture(&mut self, picture: &Picture);
     fn flush(&mut self);
     /// The recorder is gone, and all that it took is written.
-    fn close(self, take: RecordingStats);
+    fn close(self, stats: RecordingStats);
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,7 +65,7 @@ struct Batch {
     /// The pictures end to end, and for each its length, time and whether it is a key.
     picture_bytes: Vec<u8>,
     pictures: Vec<(usize, Duration, bool)>,
-    take: RecordingStats,
+    stats: RecordingStats,
 }
 
 pub struct Recorder {
@@ -73,16 +74,14 @@ pub struct Recorder {
     limits: RecordLimits,
     is_paused: bool,
     has_ended: bool,
-    take: RecordingStats,
+    stats: RecordingStats,
     /// The last picture's time by its camera and by the recording. None until a key frame.
     last_picture: Option<(Duration, Duration)>,
     detector: VoiceDetector,
     converter: Converter,
     batch: Batch,
-    loader: Loader<Batch>,
+    writer: RingWriter<Batch>,
     events: Box<dyn FnMut(RecordEvent) + Send>,
-    /// After the loader, so that the worker wakes to find it gone.
-    _bell: Bell,
 }
 
 impl Recorder {
@@ -93,33 +92,34 @@ impl Recorder {
         workers: &Workers,
         events: impl FnMut(RecordEvent) + Send + 'static,
     ) -> Self {
-        let (mut loader, mut unloader) = conveyor(MOST_BATCHES);
+        // The worker comes by its own clock, which serves many recordings at one waking.
+        let (mut writer, mut reader) = ring(MOST_BATCHES, MOST_BATCHES / 2);
         for _ in 0..BATCHES_IN_USE {
-            unloader.give_back(Batch {
+            reader.give_back(Batch {
                 samples: Vec::with_capacity(rate.samples_in(BATCH + BATCH / 10)),
                 ..Batch::default()
             });
         }
         let job = Writing {
             sink: Some(sink),
-            unloader,
+            reader,
             picture: Picture::default(),
-            take: RecordingStats::default(),
+            stats: RecordingStats::default(),
         };
+        workers.add(job);
         Self {
             rate,
             video,
             limits,
             is_paused: false,
             has_ended: false,
-            take: RecordingStats::default(),
+            stats: RecordingStats::default(),
             last_picture: None,
             detector: VoiceDetector::new(),
             converter: Converter::default(),
-            batch: loader.spare(),
-            loader,
+            batch: writer.spare(),
+            writer,
             events: Box::new(events),
-            _bell: workers.add(job),
         }
     }
 
@@ -134,7 +134,7 @@ impl Recorder {
     }
 
     fn take_sound(&mut self, frame: &mut Frame, tick: &mut Tick<'_>) {
-        let time = tick.period.min(self.limits.length - self.take.length);
+        let time = tick.period.min(self.limits.length - self.stats.length);
         let samples = &mut self.batch.samples;
         let length = samples.len() + self.rate.samples_in(time);
         if frame.rate().is_none_or(|rate| rate == self.rate) {
@@ -146,31 +146,32 @@ impl Recorder {
             samples.extend_from_slice(copy.samples());
         }
         samples.resize(length, 0);
-        self.take.length += time;
+        self.stats.length += time;
         if self.detector.hears_voice(frame, tick.period) {
-            self.take.voice_end = self.take.length;
+            self.stats.voice_end = self.stats.length;
         }
     }
 
     fn hand_over(&mut self) {
-        if self.loader.has_room() && !self.loader.is_abandoned() {
-            self.batch.take = self.take;
-            let full = mem::replace(&mut self.batch, self.loader.spare());
-            self.loader.load(full);
+        if self.writer.has_room() && !self.writer.is_abandoned() {
+            self.batch.stats = self.stats;
+            let full = mem::replace(&mut self.batch, self.writer.spare());
+            let _ = self.writer.push(full);
         } else {
             self.end(RecordEvent::Overrun);
         }
     }
 
     fn reason_to_end(&self) -> Option<RecordEvent> {
-        let (silence_limit, reason) = match self.take.voice_end.is_zero() {
-            true => (self.limits.silence_before_voice, RecordEvent::NoVoice),
-            false => (self.limits.silence_after_voice, RecordEvent::VoiceOver),
+        let (silence_limit, reason) = if self.stats.voice_end.is_zero() {
+            (self.limits.silence_before_voice, RecordEvent::NoVoice)
+        } else {
+            (self.limits.silence_after_voice, RecordEvent::VoiceOver)
         };
-        if self.take.length >= self.limits.length {
+        if self.stats.length >= self.limits.length {
             return Some(RecordEvent::Full);
         }
-        (self.take.length - self.take.voice_end >= silence_limit?).then_some(reason)
+        (self.stats.length - self.stats.voice_end >= silence_limit?).then_some(reason)
     }
 
     fn end(&mut self, reason: RecordEvent) {
@@ -203,7 +204,7 @@ impl Node for Recorder {
             self.last_picture = None;
             return;
         }
-        let clock = self.take.length;
+        let clock = self.stats.length;
         let time = match self.last_picture {
             None if !picture.key => return,
             None => clock,
@@ -225,23 +226,27 @@ impl Node for Recorder {
 
 impl Drop for Recorder {
     fn drop(&mut self) {
-        self.batch.take = self.take;
-        self.loader.load(mem::take(&mut self.batch));
+        self.batch.stats = self.stats;
+        let _ = self.writer.push(mem::take(&mut self.batch));
     }
 }
 
 struct Writing<S> {
     sink: Option<S>,
-    unloader: Unloader<Batch>,
+    reader: RingReader<Batch>,
     picture: Picture,
-    take: RecordingStats,
+    stats: RecordingStats,
 }
 
 impl<S: Sink> Job for Writing<S> {
-    fn work(&mut self) -> Option<Duration> {
-        let is_last_round = self.is_orphaned();
-        let (sink, before) = (self.sink.as_mut()?, self.take);
-        while let Some(mut batch) = self.unloader.unload() {
+    fn work(&mut self, waker: &Waker) -> Pause {
+        self.reader.wake_by(waker);
+        let is_last_round = self.reader.is_abandoned();
+        let Some(mut sink) = self.sink.take() else {
+            return Pause::Finished;
+        };
+        let before = self.stats;
+        while let Some(mut batch) = self.reader.pop() {
             sink.write_sound(&batch.samples);
             let mut bytes = &batch.picture_bytes[..];
             for (length, time, key) in batch.pictures.drain(..) {
@@ -251,22 +256,19 @@ impl<S: Sink> Job for Writing<S> {
                 (self.picture.time, self.picture.key) = (time, key);
                 sink.write_picture(&self.picture);
             }
-            self.take = batch.take;
+            self.stats = batch.stats;
             batch.samples.clear();
             batch.picture_bytes.clear();
-            self.unloader.give_back(batch);
+            self.reader.give_back(batch);
         }
         if is_last_round {
-            self.sink.take()?.close(self.take);
-            return None;
+            sink.close(self.stats);
+            return Pause::Finished;
         }
-        if self.take != before {
+        if self.stats != before {
             sink.flush();
         }
-        Some(WRITE_EVERY)
-    }
-
-    fn is_orphaned(&self) -> bool {
-        self.unloader.is_abandoned()
+        self.sink = Some(sink);
+        Pause::For(WRITE_EVERY)
     }
 }

@@ -8,7 +8,7 @@ use rtp::Footprint;
 use sound::{Clip, Frame, g711};
 use video::Picture;
 
-use crate::conveyor::{Feed, Next};
+use crate::feed::{Feed, Next};
 use crate::island::LONG_PERIOD;
 use crate::patch::Tick;
 

@@ -208,10 +208,9 @@ fn a_feed_that_fails_is_played_up_to_its_failure() {
         None,
         [streamed(4, move || outcomes.next().unwrap())],
     );
-    rig.run(200);
     assert_eq!(
-        events.take(),
-        [ended(PlayEnd::Failed("cut short".into()), 50)]
+        run_until_told(&mut rig, &events),
+        ended(PlayEnd::Failed("cut short".into()), 50)
     );
 }
 
