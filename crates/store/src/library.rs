@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::error::{At, Attempt};
 use crate::folders::{Folders, not_public};
 use crate::http::{CacheUsage, Client};
-use crate::location::{Place, Reference, masked};
+use crate::location::{Reference, Storage, masked};
 use crate::source::{Content, too_large};
 use crate::{Access, ErrorKind, HostRule, Location, Result, Settings, Source};
 
@@ -30,8 +30,8 @@ impl Library {
 
     /// Checks all that the text of a URI can tell, and never blocks. Every error is `Forbidden`.
     pub fn locate(&self, uri: &str, access: Access) -> Result<Location> {
-        match self.place(uri, access) {
-            Ok(place) => Ok(Location::new(uri, place, access)),
+        match self.storage(uri, access) {
+            Ok(storage) => Ok(Location::new(uri, storage, access)),
             Err(fault) => Err(fault.at(masked(uri))),
         }
     }
@@ -54,18 +54,22 @@ impl Library {
         self.client.cache_usage()
     }
 
-    fn place(&self, uri: &str, access: Access) -> Attempt<Place> {
+    fn storage(&self, uri: &str, access: Access) -> Attempt<Storage> {
         match Reference::parse(uri)? {
-            Reference::Path(path) => self.folders.place(&path, access).map(Place::Local),
+            Reference::Path(path) => self.folders.place(&path, access).map(Storage::Local),
             Reference::Web(_) if access == Access::Public => Err(not_public()),
-            Reference::Web(url) => self.client.guard.check_url(&url).map(|()| Place::Web(url)),
+            Reference::Web(url) => self
+                .client
+                .guard
+                .check_url(&url)
+                .map(|()| Storage::Web(url)),
         }
     }
 
     async fn content(&self, location: &Location) -> Attempt<(Content, Option<String>)> {
-        match location.place() {
-            Place::Web(url) => self.client.fetch(url).await,
-            Place::Local(local) => {
+        match location.storage() {
+            Storage::Web(url) => self.client.fetch(url).await,
+            Storage::Local(local) => {
                 let (folders, local) = (self.folders.clone(), local.clone());
                 let access = location.access();
                 let open = move || Content::of_file(folders.open(&local, access)?);

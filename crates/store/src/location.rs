@@ -29,20 +29,24 @@ pub struct Location(Arc<Parts>);
 #[derive(PartialEq, Eq, Hash)]
 struct Parts {
     uri: String,
-    place: Place,
+    storage: Storage,
     access: Access,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Place {
+pub(crate) enum Storage {
     Local(LocalPath),
     Web(Url),
 }
 
 impl Location {
-    pub(crate) fn new(uri: &str, place: Place, access: Access) -> Self {
+    pub(crate) fn new(uri: &str, storage: Storage, access: Access) -> Self {
         let uri = uri.to_owned();
-        Self(Arc::new(Parts { uri, place, access }))
+        Self(Arc::new(Parts {
+            uri,
+            storage,
+            access,
+        }))
     }
 
     /// The URI as it was given, secrets included.
@@ -51,11 +55,11 @@ impl Location {
     }
 
     pub fn is_http(&self) -> bool {
-        matches!(self.0.place, Place::Web(_))
+        matches!(self.0.storage, Storage::Web(_))
     }
 
-    pub(crate) fn place(&self) -> &Place {
-        &self.0.place
+    pub(crate) fn storage(&self) -> &Storage {
+        &self.0.storage
     }
 
     pub(crate) fn access(&self) -> Access {
@@ -63,18 +67,18 @@ impl Location {
     }
 
     pub(crate) fn extension(&self) -> Option<String> {
-        match self.place() {
-            Place::Local(local) => extension_of(&local.path),
-            Place::Web(url) => extension_of(Path::new(url.path())),
+        match self.storage() {
+            Storage::Local(local) => extension_of(&local.path),
+            Storage::Web(url) => extension_of(Path::new(url.path())),
         }
     }
 }
 
 impl fmt::Display for Location {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.place() {
-            Place::Local(_) => f.write_str(self.uri()),
-            Place::Web(_) => f.write_str(&masked(self.uri())),
+        match self.storage() {
+            Storage::Local(_) => f.write_str(self.uri()),
+            Storage::Web(_) => f.write_str(&masked(self.uri())),
         }
     }
 }

@@ -90,9 +90,10 @@ impl Origin {
                 && !head.get(4..).is_some_and(|rest| rest.starts_with(b"ftyp"))
                 && is_named_sound
                 && !(is_named_video || hint.video.is_some());
-            return Ok(match is_lookalike {
-                true => Self::SoundFile(*hint),
-                false => Self::VideoFile,
+            return Ok(if is_lookalike {
+                Self::SoundFile(*hint)
+            } else {
+                Self::VideoFile
             });
         }
         if wanted.sound.is_some() && !is_named_video {

@@ -161,7 +161,7 @@ fn destinations(library: &Library, plan: &Plan) -> Result<Vec<(Role, Location)>>
         (Role::VideoDest, &plan.video_dest),
     ] {
         let Some(location) = location else { continue };
-        match (named.iter_mut()).find(|(_, earlier)| earlier.place() == location.place()) {
+        match (named.iter_mut()).find(|(_, earlier)| earlier.storage() == location.storage()) {
             Some((role, _)) => *role = Role::Dest,
             None => named.push((role, location.clone())),
         }

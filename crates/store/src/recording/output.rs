@@ -14,7 +14,7 @@ use super::movie::{Movie, Tracks};
 use super::{Plan, Upload};
 use crate::ErrorKind::Forbidden;
 use crate::error::{At, Attempt};
-use crate::location::Place;
+use crate::location::Storage;
 use crate::source::Content;
 use crate::{Access, Library, Location, Result};
 
@@ -54,9 +54,9 @@ impl Output {
         if location.access() != Access::Write {
             return Err(Forbidden.because("it was not located for writing"));
         }
-        let (path, upload) = match location.place() {
-            Place::Local(path) => (path.clone(), None),
-            Place::Web(url) => {
+        let (path, upload) = match location.storage() {
+            Storage::Local(path) => (path.clone(), None),
+            Storage::Web(url) => {
                 let (extension, media_type) = target.format.labels();
                 let name = format!("{SPOOL}/{}.{extension}", unique_text());
                 let spool = library.folders.under_root(&name);
@@ -72,9 +72,10 @@ impl Output {
         };
         let (draft, file) = Draft::create(&library.folders, &path)?;
         draft.require_room(library.free_disk_bytes)?;
-        let old = match plan.append {
-            true => draft.predecessor()?.map(Content::of_file).transpose()?,
-            false => None,
+        let old = if plan.append {
+            draft.predecessor()?.map(Content::of_file).transpose()?
+        } else {
+            None
         };
         let old = old.filter(|old| old.length > 0);
         let (writer, inherited_sound) = start(file, plan, target, old, inherited_sound)?;
@@ -150,9 +151,10 @@ pub(super) struct Closed {
 impl Closed {
     /// Only a recording that is `whole` may replace a file.
     pub(super) fn settle(self, whole: bool) -> Result<Option<Upload>> {
-        let outcome = match whole {
-            true => self.draft.publish(),
-            false => self.draft.salvage(),
+        let outcome = if whole {
+            self.draft.publish()
+        } else {
+            self.draft.salvage()
         };
         outcome.map(|()| self.upload).at(&self.location)
     }
