@@ -35,9 +35,9 @@ pub use request::{DialogStart, Document, Marked, Operation, Request, ScriptSourc
 pub use script::{
     Access, Action, Actions, Agc, Clip, Collect, CollectEvent, Condition, Digits, DtmfGen, End,
     Filter, Gain, GainEvent, Gate, Group, Iterations, Kind, MuteEvent, Namelist, Node, Pattern,
-    Play, PlayEvent, PlayItem, Press, Primitive, Reaction, Record, RecordEvent, Script, SendEvent,
-    Shadow, Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, Vad, VadEvent, VadRule,
-    Values, Variables, VideoWishes,
+    Play, PlayEvent, PlayItem, Press, Primitive, Reaction, Record, RecordEvent, Role, Script,
+    SendEvent, Shadow, Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, TypedEvent,
+    Vad, VadEvent, VadRule, Values, Variables, VideoWishes,
 };
 pub use stream::{AgcLevels, Direction, Medium, Stream, StreamClamp, StreamGain, StreamProperties};
 pub use style::{Dialect, Style};

@@ -1,6 +1,6 @@
 //! Keeps `docs/language.md` true to the tables of this crate.
 
-use crate::parse::grammar::{OTHER_SPELLINGS, REPLY_ONLY, RULES, UNBUILT};
+use crate::parse::grammar::{OTHER_SPELLINGS, REPLY_ONLY, RULES, Rule, UNBUILT};
 use crate::{Dialect, Kind, Limits, Parsed, Phrase, Spoken, Style};
 
 const PAGE: &str = include_str!("../../../docs/language.md");
@@ -58,6 +58,20 @@ fn it_lists_exactly_the_elements_and_attributes_of_the_grammar() {
 }
 
 #[test]
+fn every_primitive_may_stand_in_a_group_and_every_exit_handler_may_send() {
+    let may_stand = |name: &str, parent: &str| {
+        (RULES.iter()).any(|rule| rule.name == name && rule.parents.contains(&parent))
+    };
+    for kind in Kind::ALL {
+        assert!(may_stand(kind.name(), "group"), "{kind:?} has no rule");
+    }
+    for Rule { name, .. } in RULES {
+        let is_exit_handler = name.ends_with("exit") && *name != "exit";
+        assert!(!is_exit_handler || may_stand("send", name), "{name}");
+    }
+}
+
+#[test]
 fn it_names_what_is_refused_and_every_other_spelling() {
     let unsupported = rows("| Code |").into_iter().find(|row| row[0] == "402");
     assert_eq!(names(unsupported.unwrap()[1]), UNBUILT);
@@ -105,10 +119,7 @@ fn it_lists_exactly_the_audit_states() {
 #[test]
 fn each_primitive_takes_the_listed_events_and_none_of_the_others() {
     let rows = rows("| Target | Event |");
-    let primitives = RULES
-        .iter()
-        .filter(|rule| Kind::from_name(rule.name).is_some());
-    for target in primitives.map(|rule| rule.name) {
+    for target in Kind::ALL.iter().map(|kind| kind.name()) {
         for row in &rows {
             for event in names(row[1]) {
                 let parsed = parse(&format!(

@@ -1,6 +1,6 @@
 //! Sequences of keys with alternatives and repeats: digit maps, and plain `moml+digits`.
 //!
-//! All the places that the keys may have led to are followed at once, so a key costs one pass over
+//! All the positions that the keys may have led to are followed at once, so a key costs one pass over
 //! the map, and nothing is ever tried again.
 
 use std::str::Chars;
@@ -25,14 +25,14 @@ pub(super) enum Syntax {
 
 #[derive(Clone)]
 pub(super) struct DigitMap {
-    /// The alternatives one after another, each closed by [`Place::END`].
-    places: Vec<Place>,
+    /// The alternatives one after another, each closed by [`Position::END`].
+    positions: Vec<Position>,
     /// Megaco waits while a longer match is possible; MGCP takes the shortest.
     prefers_longest: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct Place {
+struct Position {
     /// A bit for each key's code, and [`TIMER`].
     takes: u32,
     /// `None` takes both long and short keys.
@@ -41,7 +41,7 @@ struct Place {
     repeats: bool,
 }
 
-impl Place {
+impl Position {
     const END: Self = Self::of(0, None);
 
     const fn of(takes: u32, long: Option<bool>) -> Self {
@@ -58,36 +58,36 @@ impl DigitMap {
     /// `text` has no spaces.
     pub(super) fn parse(text: &str, syntax: Syntax) -> Result<Self, &'static str> {
         let text = text.to_ascii_uppercase();
-        let mut places = Vec::new();
+        let mut positions = Vec::new();
         if syntax == Syntax::Keys {
-            read_alternative(&text, syntax, &mut places)?;
+            read_alternative(&text, syntax, &mut positions)?;
         } else {
             let list = without_timers(&text, syntax);
             let inner = list
                 .strip_prefix('(')
                 .and_then(|rest| rest.strip_suffix(')'));
             for alternative in inner.unwrap_or(list).split('|') {
-                read_alternative(alternative, syntax, &mut places)?;
+                read_alternative(alternative, syntax, &mut positions)?;
             }
         }
         let prefers_longest = syntax == Syntax::Megaco;
         Ok(Self {
-            places,
+            positions,
             prefers_longest,
         })
     }
 
     pub(super) fn start(&self) -> Vec<bool> {
-        let begins = |index: usize| index == 0 || self.places[index - 1] == Place::END;
-        let mut reached: Vec<_> = (0..self.places.len()).map(begins).collect();
+        let begins = |index: usize| index == 0 || self.positions[index - 1] == Position::END;
+        let mut reached: Vec<_> = (0..self.positions.len()).map(begins).collect();
         self.skip_repeats(&mut reached);
         reached
     }
 
     pub(super) fn advance(&self, reached: &mut [bool], press: Press) -> Verdict {
         self.step(reached, 1 << press.key.code(), press.long);
-        let wants_keys = self.any(reached, |place| place.takes & ANY_KEY != 0);
-        if self.any(reached, |place| place == Place::END) {
+        let wants_keys = self.any(reached, |position| position.takes & ANY_KEY != 0);
+        if self.any(reached, |position| position == Position::END) {
             let waits = self.prefers_longest && wants_keys;
             return if waits {
                 Verdict::Enough
@@ -97,7 +97,7 @@ impl DigitMap {
         }
         let mut after_timer = reached.to_vec();
         self.step(&mut after_timer, TIMER, false);
-        if self.any(&after_timer, |place| place == Place::END) {
+        if self.any(&after_timer, |position| position == Position::END) {
             Verdict::Enough
         } else if wants_keys {
             Verdict::Partial
@@ -106,31 +106,31 @@ impl DigitMap {
         }
     }
 
-    fn any(&self, reached: &[bool], test: impl Fn(Place) -> bool) -> bool {
-        let mut places = self.places.iter().zip(reached);
-        places.any(|(place, reached)| *reached && test(*place))
+    fn any(&self, reached: &[bool], test: impl Fn(Position) -> bool) -> bool {
+        let mut positions = self.positions.iter().zip(reached);
+        positions.any(|(position, reached)| *reached && test(*position))
     }
 
     fn step(&self, reached: &mut [bool], input: u32, long: bool) {
         let mut arrives = false;
-        for (place, reached) in self.places.iter().zip(reached.iter_mut()) {
-            let taken = *reached && place.takes & input != 0 && place.long != Some(!long);
-            *reached = arrives || (taken && place.repeats);
-            arrives = taken && !place.repeats;
+        for (position, reached) in self.positions.iter().zip(reached.iter_mut()) {
+            let taken = *reached && position.takes & input != 0 && position.long != Some(!long);
+            *reached = arrives || (taken && position.repeats);
+            arrives = taken && !position.repeats;
         }
         self.skip_repeats(reached);
     }
 
     fn skip_repeats(&self, reached: &mut [bool]) {
-        for (index, place) in self.places.iter().enumerate() {
-            if place.repeats && reached[index] {
+        for (index, position) in self.positions.iter().enumerate() {
+            if position.repeats && reached[index] {
                 reached[index + 1] = true;
             }
         }
     }
 }
 
-/// Megaco may put `T:10,S:4,L:16,` first. The collect's own timers take their place.
+/// Megaco may put `T:10,S:4,L:16,` first. The collect's own timers take their position.
 fn without_timers(mut text: &str, syntax: Syntax) -> &str {
     while syntax == Syntax::Megaco
         && let Some((timer, rest)) = text.split_once(',')
@@ -142,25 +142,29 @@ fn without_timers(mut text: &str, syntax: Syntax) -> &str {
     text
 }
 
-fn read_alternative(text: &str, syntax: Syntax, all: &mut Vec<Place>) -> Result<(), &'static str> {
+fn read_alternative(
+    text: &str,
+    syntax: Syntax,
+    all: &mut Vec<Position>,
+) -> Result<(), &'static str> {
     let expected = match syntax {
         Syntax::Keys => "keys and x, or a length such as min=1;max=6;rtk=#",
         Syntax::Mgcp => "an MGCP digit map such as (0T|[1-7]xx|9x.#)",
         Syntax::Megaco => "a Megaco digit map such as (0|[1-7]xx|9x.F)",
     };
-    let mut places = Vec::new();
+    let mut positions = Vec::new();
     let mut symbols = text.chars();
     while let Some(symbol) = symbols.next() {
-        read_symbol(symbol, &mut symbols, syntax, &mut places).ok_or(expected)?;
+        read_symbol(symbol, &mut symbols, syntax, &mut positions).ok_or(expected)?;
     }
-    if places.is_empty() {
+    if positions.is_empty() {
         return Err(expected);
     }
-    if places.len() > MOST_KEYS {
+    if positions.len() > MOST_KEYS {
         return Err("at most 256 keys in a row");
     }
-    all.extend(places);
-    all.push(Place::END);
+    all.extend(positions);
+    all.push(Position::END);
     Ok(())
 }
 
@@ -168,29 +172,29 @@ fn read_symbol(
     symbol: char,
     rest: &mut Chars<'_>,
     syntax: Syntax,
-    places: &mut Vec<Place>,
+    positions: &mut Vec<Position>,
 ) -> Option<()> {
     match (symbol, syntax) {
-        ('.', Syntax::Mgcp | Syntax::Megaco) => places.last_mut()?.repeats = true,
-        ('L', Syntax::Keys | Syntax::Mgcp) => places.last_mut()?.long = Some(true),
+        ('.', Syntax::Mgcp | Syntax::Megaco) => positions.last_mut()?.repeats = true,
+        ('L', Syntax::Keys | Syntax::Mgcp) => positions.last_mut()?.long = Some(true),
         // These choose a timer for what follows. At the end, they wait for it to run out.
         ('S' | 'L', Syntax::Megaco) if !rest.as_str().is_empty() => {}
-        ('S' | 'L', Syntax::Megaco) => places.push(Place::of(TIMER, None)),
+        ('S' | 'L', Syntax::Megaco) => positions.push(Position::of(TIMER, None)),
         ('Z', Syntax::Megaco) => {
-            let place = read_place(rest.next()?, rest, syntax)?;
-            places.push(Place::of(place.takes, Some(true)));
+            let position = read_position(rest.next()?, rest, syntax)?;
+            positions.push(Position::of(position.takes, Some(true)));
         }
-        _ => places.push(read_place(symbol, rest, syntax)?),
+        _ => positions.push(read_position(symbol, rest, syntax)?),
     }
     Some(())
 }
 
-fn read_place(symbol: char, rest: &mut Chars<'_>, syntax: Syntax) -> Option<Place> {
+fn read_position(symbol: char, rest: &mut Chars<'_>, syntax: Syntax) -> Option<Position> {
     Some(match (symbol, syntax) {
-        ('X', Syntax::Keys) => Place::of(ANY_KEY, None),
-        ('[', Syntax::Mgcp | Syntax::Megaco) => Place::of(read_range(rest, syntax)?, None),
-        ('X', _) | (_, Syntax::Megaco) => Place::of(bits(symbol, syntax)?, None),
-        _ => Place::of(bits(symbol, syntax)?, Some(false)),
+        ('X', Syntax::Keys) => Position::of(ANY_KEY, None),
+        ('[', Syntax::Mgcp | Syntax::Megaco) => Position::of(read_range(rest, syntax)?, None),
+        ('X', _) | (_, Syntax::Megaco) => Position::of(bits(symbol, syntax)?, None),
+        _ => Position::of(bits(symbol, syntax)?, Some(false)),
     })
 }
 

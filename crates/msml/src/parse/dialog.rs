@@ -6,9 +6,8 @@ use std::sync::Arc;
 use super::element::Element;
 use super::{Reader, collect, media, tones, transform};
 use crate::{
-    Action, Actions, Code, CollectEvent, Error, GainEvent, Group, Iterations, Kind, MuteEvent,
-    Namelist, Node, PlayEvent, Primitive, Reaction, RecordEvent, Script, SendEvent, Step, Target,
-    TerminateEvent, Topology,
+    Action, Actions, Code, CollectEvent, Error, Group, Iterations, Kind, Namelist, Node, Primitive,
+    Reaction, Script, SendEvent, Step, Target, Topology,
 };
 
 /// What one part of a script must know of the whole.
@@ -234,17 +233,5 @@ pub(super) fn send(
 }
 
 fn understands(target: &Target, event: &str, values: Option<&str>) -> bool {
-    let kind = match target {
-        Target::Application => return true,
-        Target::Primitive { kind, .. } => Some(kind),
-        Target::Group { .. } | Target::Dialog => None,
-    };
-    match kind {
-        Some(Kind::Play) => PlayEvent::parse(event, values).is_some(),
-        Some(Kind::Record) => RecordEvent::parse(event, values).is_some(),
-        Some(Kind::Collect | Kind::Vad) => CollectEvent::parse(event, values).is_some(),
-        Some(Kind::Gain) => GainEvent::parse(event, values).is_some(),
-        Some(Kind::Agc | Kind::Gate) => MuteEvent::parse(event, values).is_some(),
-        _ => TerminateEvent::parse(event, values).is_some(),
-    }
+    *target == Target::Application || target.event(event, values).is_some()
 }

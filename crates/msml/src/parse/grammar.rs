@@ -4,7 +4,7 @@ use super::element::Element;
 use super::hint::nearest;
 use super::tree::Node;
 use super::{Reader, request};
-use crate::{Code, Error};
+use crate::{Code, Error, Kind};
 
 type Names = &'static [&'static str];
 
@@ -182,8 +182,7 @@ fn check(mut node: Node, rule: &'static Rule, reader: &mut Reader) -> Result<Ele
 }
 
 fn named(written: &str) -> impl Iterator<Item = &'static Rule> {
-    let is_dtmf = written.eq_ignore_ascii_case("dtmf");
-    let name = if is_dtmf { "collect" } else { written };
+    let name = Kind::from_name(written).map_or(written, |kind| kind.name());
     RULES
         .iter()
         .filter(|rule| rule.name.eq_ignore_ascii_case(name))

@@ -112,9 +112,10 @@ impl Style {
                 vec![exit_failure(error, None)]
             }
             Event::DialogEnded(Ending::FailedAndExited(error, values)) => {
-                match self.habits().separate_exit_event {
-                    true => vec![with_values("moml.exit", values), exit_failure(error, None)],
-                    false => vec![exit_failure(error, Some(values))],
+                if self.habits().separate_exit_event {
+                    vec![with_values("moml.exit", values), exit_failure(error, None)]
+                } else {
+                    vec![exit_failure(error, Some(values))]
                 }
             }
             Event::DialogEnded(Ending::FailedAndDisconnected(error, values)) => {

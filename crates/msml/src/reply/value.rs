@@ -46,9 +46,6 @@ impl Spelled<'_> {
             End::NoInput => "noinput",
             End::NoMatch => "nomatch",
         };
-        match kind {
-            Kind::Collect => write!(f, "dtmf.{cause}"),
-            _ => write!(f, "{}.{cause}", kind.name()),
-        }
+        write!(f, "{}.{cause}", kind.alias())
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Every `parse` takes the event's name and its `valuelist`, and gives `None` for an event that
 //! the primitive does not know. An event that ends a primitive keeps its full name, for `*.end`.
+//! Each type is also made from the [`TerminateEvent`] that a group or a dialog passes down.
 
 use std::sync::Arc;
 
@@ -33,6 +34,12 @@ impl PlayEvent {
     }
 }
 
+impl From<TerminateEvent> for PlayEvent {
+    fn from(TerminateEvent(name): TerminateEvent) -> Self {
+        Self::Terminate(name)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum RecordEvent {
     Pause,
@@ -49,16 +56,24 @@ pub enum RecordEvent {
 
 impl RecordEvent {
     pub fn parse(name: &str, _valuelist: Option<&str>) -> Option<Self> {
-        Some(match (class(name), name.split('.').nth(1)) {
-            ("pause", _) => Self::Pause,
-            ("resume", _) => Self::Resume,
-            ("toggle-state", _) => Self::ToggleState,
-            ("nospeech", _) => Self::NoSpeech,
-            ("terminate", Some("cancelled")) => Self::Cancel(name.into()),
-            ("terminate", Some("finalsilence")) => Self::FinalSilence(name.into()),
-            ("terminate", _) => Self::Terminate(name.into()),
+        Some(match class(name) {
+            "pause" => Self::Pause,
+            "resume" => Self::Resume,
+            "toggle-state" => Self::ToggleState,
+            "nospeech" => Self::NoSpeech,
+            "terminate" => TerminateEvent(name.into()).into(),
             _ => return None,
         })
+    }
+}
+
+impl From<TerminateEvent> for RecordEvent {
+    fn from(TerminateEvent(name): TerminateEvent) -> Self {
+        match name.split('.').nth(1) {
+            Some("cancelled") => Self::Cancel(name),
+            Some("finalsilence") => Self::FinalSilence(name),
+            _ => Self::Terminate(name),
+        }
     }
 }
 
@@ -75,6 +90,12 @@ impl CollectEvent {
             "terminate" => Some(Self::Terminate(name.into())),
             _ => None,
         }
+    }
+}
+
+impl From<TerminateEvent> for CollectEvent {
+    fn from(TerminateEvent(name): TerminateEvent) -> Self {
+        Self::Terminate(name)
     }
 }
 
@@ -109,6 +130,12 @@ impl GainEvent {
     }
 }
 
+impl From<TerminateEvent> for GainEvent {
+    fn from(TerminateEvent(name): TerminateEvent) -> Self {
+        Self::Terminate(name)
+    }
+}
+
 /// For `<agc>` and `<gate>`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum MuteEvent {
@@ -128,6 +155,12 @@ impl MuteEvent {
     }
 }
 
+impl From<TerminateEvent> for MuteEvent {
+    fn from(TerminateEvent(name): TerminateEvent) -> Self {
+        Self::Terminate(name)
+    }
+}
+
 /// The only event of `<dtmfgen>`, `<tonegen>`, `<clamp>`, `<relay>`, a group and a dialog.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct TerminateEvent(pub Arc<str>);
@@ -135,6 +168,13 @@ pub struct TerminateEvent(pub Arc<str>);
 impl TerminateEvent {
     pub fn parse(name: &str, _valuelist: Option<&str>) -> Option<Self> {
         (class(name) == "terminate").then(|| Self(name.into()))
+    }
+}
+
+/// A plain `terminate`.
+impl Default for TerminateEvent {
+    fn default() -> Self {
+        Self("terminate".into())
     }
 }
 

@@ -1,6 +1,7 @@
 //! A checked dialog: what runs, in which order, and who is sent what (RFC 5707 §9).
 
 mod events;
+mod kinds;
 mod primitives;
 mod variables;
 
@@ -9,6 +10,7 @@ use std::sync::Arc;
 pub use events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };
+pub use kinds::{Access, Kind, Primitive, Role, TypedEvent};
 pub use primitives::{
     Agc, Clip, Collect, Condition, DtmfGen, Filter, Gain, Gate, Iterations, Pattern, Play,
     PlayItem, Reaction, Record, Sine, Tone, ToneGen, Vad, VadRule, VideoWishes,
@@ -55,36 +57,6 @@ pub enum Topology {
     FullDuplex,
 }
 
-#[derive(Clone, Debug)]
-pub enum Primitive {
-    Play(Arc<Play>),
-    Record(Arc<Record>),
-    Collect(Arc<Collect>),
-    DtmfGen(Arc<DtmfGen>),
-    ToneGen(Arc<ToneGen>),
-    Vad(Arc<Vad>),
-    Gain(Arc<Gain>),
-    Agc(Arc<Agc>),
-    Gate(Arc<Gate>),
-    Clamp(Arc<Filter>),
-    Relay(Arc<Filter>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Kind {
-    Play,
-    Record,
-    Collect,
-    DtmfGen,
-    ToneGen,
-    Vad,
-    Gain,
-    Agc,
-    Gate,
-    Clamp,
-    Relay,
-}
-
 /// The body of a handler such as `<playexit>`; empty where the element is absent.
 pub type Actions = Arc<[Action]>;
 
@@ -112,12 +84,6 @@ pub enum Target {
     Application,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Access {
-    Read,
-    Write,
-}
-
 impl Script {
     /// A script of one primitive.
     pub fn of(primitive: Primitive) -> Self {
@@ -138,19 +104,8 @@ impl Script {
 
     /// Every URI that it may open.
     pub fn uris(&self) -> Vec<(&str, Access)> {
-        let mut uris = Vec::new();
-        for primitive in self.primitives() {
-            match primitive {
-                Primitive::Play(play) => {
-                    uris.extend(play.clips().map(|clip| (&*clip.uri, Access::Read)));
-                }
-                Primitive::Record(record) => {
-                    uris.extend(record.destinations().map(|uri| (uri, Access::Write)));
-                }
-                _ => {}
-            }
-        }
-        uris
+        let primitives = self.primitives().into_iter();
+        primitives.flat_map(Primitive::uris).collect()
     }
 }
 
@@ -160,6 +115,14 @@ impl Node {
         let mut found = Vec::new();
         self.gather(&mut found);
         found
+    }
+
+    /// Whether it holds transforms alone, and so would never end by itself.
+    pub fn is_transform(&self) -> bool {
+        match self {
+            Self::Primitive(primitive) => primitive.kind().is_transform(),
+            Self::Group(group) => group.members.iter().all(Self::is_transform),
+        }
     }
 
     fn gather<'a>(&'a self, found: &mut Vec<&'a Primitive>) {
@@ -173,98 +136,23 @@ impl Node {
     }
 }
 
-impl Primitive {
-    pub fn kind(&self) -> Kind {
-        match self {
-            Self::Play(_) => Kind::Play,
-            Self::Record(_) => Kind::Record,
-            Self::Collect(_) => Kind::Collect,
-            Self::DtmfGen(_) => Kind::DtmfGen,
-            Self::ToneGen(_) => Kind::ToneGen,
-            Self::Vad(_) => Kind::Vad,
-            Self::Gain(_) => Kind::Gain,
-            Self::Agc(_) => Kind::Agc,
-            Self::Gate(_) => Kind::Gate,
-            Self::Clamp(_) => Kind::Clamp,
-            Self::Relay(_) => Kind::Relay,
-        }
-    }
-
-    pub fn id(&self) -> Option<&Arc<str>> {
-        match self {
-            Self::Play(spec) => spec.id.as_ref(),
-            Self::Record(spec) => spec.id.as_ref(),
-            Self::Collect(spec) => spec.id.as_ref(),
-            Self::DtmfGen(spec) => spec.id.as_ref(),
-            Self::ToneGen(spec) => spec.id.as_ref(),
-            Self::Vad(spec) => spec.id.as_ref(),
-            Self::Gain(spec) => spec.id.as_ref(),
-            Self::Agc(spec) => spec.id.as_ref(),
-            Self::Gate(spec) => spec.id.as_ref(),
-            Self::Clamp(spec) | Self::Relay(spec) => spec.id.as_ref(),
-        }
-    }
-
-    /// The plays and tones that run, one after another, before a collect or a record starts.
-    pub fn prompts(&self) -> &[Primitive] {
-        match self {
-            Self::Collect(collect) => &collect.prompts,
-            Self::Record(record) => &record.prompts,
-            _ => &[],
-        }
-    }
-}
-
-impl Kind {
-    const ALL: [Self; 11] = [
-        Self::Play,
-        Self::Record,
-        Self::Collect,
-        Self::DtmfGen,
-        Self::ToneGen,
-        Self::Vad,
-        Self::Gain,
-        Self::Agc,
-        Self::Gate,
-        Self::Clamp,
-        Self::Relay,
-    ];
-
-    /// The element's name; `collect` for both of its spellings.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Play => "play",
-            Self::Record => "record",
-            Self::Collect => "collect",
-            Self::DtmfGen => "dtmfgen",
-            Self::ToneGen => "tonegen",
-            Self::Vad => "vad",
-            Self::Gain => "gain",
-            Self::Agc => "agc",
-            Self::Gate => "gate",
-            Self::Clamp => "clamp",
-            Self::Relay => "relay",
-        }
-    }
-
-    /// Transforms never end by themselves, and do not keep a group open.
-    pub fn is_transform(self) -> bool {
-        matches!(
-            self,
-            Self::Gain | Self::Agc | Self::Gate | Self::Clamp | Self::Relay
-        )
-    }
-
-    pub(crate) fn from_name(name: &str) -> Option<Self> {
-        if name.eq_ignore_ascii_case("dtmf") {
-            return Some(Self::Collect);
-        }
-        let named = |kind: &Self| name.eq_ignore_ascii_case(kind.name());
-        Self::ALL.into_iter().find(named)
+impl SendEvent {
+    /// The event as its target takes it. `None` if the target ignores it, or is the application.
+    pub fn typed(&self) -> Option<TypedEvent> {
+        self.target.event(&self.event, self.valuelist.as_deref())
     }
 }
 
 impl Target {
+    pub(crate) fn event(&self, name: &str, valuelist: Option<&str>) -> Option<TypedEvent> {
+        match self {
+            Self::Primitive { kind, .. } => kind.event(name, valuelist),
+            Self::Group { .. } => TerminateEvent::parse(name, valuelist).map(TypedEvent::Group),
+            Self::Dialog => TerminateEvent::parse(name, valuelist).map(TypedEvent::Dialog),
+            Self::Application => None,
+        }
+    }
+
     /// A target without an identifier names every primitive of its kind.
     pub fn names_primitive(&self, kind: Kind, id: Option<&str>) -> bool {
         matches!(self, Self::Primitive { kind: wanted, id: name }

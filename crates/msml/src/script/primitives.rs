@@ -17,6 +17,14 @@ pub enum Iterations {
 impl Iterations {
     pub const ONCE: Self = Self::Times(1);
 
+    /// `None` is for ever.
+    pub fn times(self) -> Option<u32> {
+        match self {
+            Self::Times(times) => Some(times),
+            Self::Forever => None,
+        }
+    }
+
     /// Whether nothing is left after `done` rounds.
     pub fn is_reached(self, done: u32) -> bool {
         matches!(self, Self::Times(times) if done >= times)

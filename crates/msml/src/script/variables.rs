@@ -102,24 +102,34 @@ impl Shadow {
         }
     }
 
+    fn end(&self) -> &End {
+        match self {
+            Self::Play { end, .. }
+            | Self::Record { end, .. }
+            | Self::Collect(Digits { end, .. })
+            | Self::DtmfGen(end)
+            | Self::ToneGen(end) => end,
+        }
+    }
+
     fn value(&self, field: Field) -> Option<Value> {
-        Some(match (self, field) {
-            (Self::Play { amount, .. }, Field::Length) => Value::Time(*amount),
-            (Self::Record { length, .. }, Field::Length) => Value::Time(*length),
-            (Self::Record { id, .. }, Field::RecordId) => Value::Text(id.clone()),
-            (Self::Collect(digits), Field::Length) => Value::Count(digits.keys.len()),
-            (Self::Collect(digits), Field::Digits) => Value::Keys(digits.keys.clone()),
-            (Self::Collect(digits), Field::Last) => Value::Keys(vec![*digits.keys.last()?]),
+        match (self, field) {
+            (_, Field::End) => Some(Value::End(self.kind(), self.end().clone())),
+            (Self::Play { amount, .. }, Field::Length) => Some(Value::Time(*amount)),
+            (Self::Record { length, .. }, Field::Length) => Some(Value::Time(*length)),
+            (Self::Record { id, .. }, Field::RecordId) => Some(Value::Text(id.clone())),
+            (Self::Collect(digits), Field::Length) => Some(Value::Count(digits.keys.len())),
+            (Self::Collect(digits), Field::Digits) => Some(Value::Keys(digits.keys.clone())),
+            (Self::Collect(digits), Field::Last) => Some(Value::Keys(vec![*digits.keys.last()?])),
             (
-                Self::Play { end, .. }
-                | Self::Record { end, .. }
-                | Self::Collect(Digits { end, .. })
-                | Self::DtmfGen(end)
-                | Self::ToneGen(end),
-                Field::End,
-            ) => Value::End(self.kind(), end.clone()),
-            _ => return None,
-        })
+                Self::Play { .. }
+                | Self::Record { .. }
+                | Self::Collect(_)
+                | Self::DtmfGen(_)
+                | Self::ToneGen(_),
+                _,
+            ) => None,
+        }
     }
 }
 

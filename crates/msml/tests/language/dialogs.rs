@@ -252,3 +252,26 @@ fn values_at_the_edges_are_spoken_properly() {
         assert_eq!(words(&play).join(" "), wanted);
     }
 }
+
+#[test]
+fn a_send_has_the_type_that_its_target_takes() {
+    use msml::{MuteEvent, TerminateEvent, TypedEvent};
+    let terminate = TerminateEvent::default;
+    for (target, event, wanted) in [
+        ("gate", "mute", Some(TypedEvent::Gate(MuteEvent::Mute))),
+        ("relay", "mute", None),
+        ("relay", "terminate", Some(TypedEvent::Relay(terminate()))),
+        ("group", "terminate", Some(TypedEvent::Group(terminate()))),
+        ("moml", "terminate", Some(TypedEvent::Dialog(terminate()))),
+        ("moml", "pause", None),
+        ("source", "terminate", None),
+    ] {
+        let script = script(&format!(
+            "<send target='{target}' event='{event}'/><group topology='serial'><gate/><relay/></group>"
+        ));
+        let Step::Act(Action::Send(send)) = &script.steps[0] else {
+            panic!("{script:?}");
+        };
+        assert_eq!(send.typed(), wanted, "{event} to {target}");
+    }
+}
