@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use actix::Recipient;
 use engine::Workers;
+use msml::Error;
 use slog::Logger;
 use store::{Library, Voice};
 
 use crate::config::Config;
+use crate::errors::storage_error;
 use crate::messages::prompts::Decode;
 use crate::messages::recordings::Begin;
 use crate::metrics::Metrics;
@@ -22,4 +24,13 @@ pub(crate) struct Resources {
     pub(crate) voice: Voice,
     pub(crate) prompts: Recipient<Decode>,
     pub(crate) recordings: Recipient<Begin>,
+}
+
+/// Where a URI leads, or the MSML error for one that may not be reached.
+pub(crate) fn locate(
+    library: &Library,
+    uri: &str,
+    access: store::Access,
+) -> Result<store::Location, Error> {
+    (library.locate(uri, access)).map_err(|error| storage_error(&error))
 }

@@ -181,3 +181,44 @@ fn a_key_held_past_ldd_is_a_long_key() {
     assert_eq!(call.done(), ["##L", "dtmf.match"]);
     server.finish_with([call]);
 }
+
+#[test]
+fn digits_typed_ahead_outlast_a_collect_that_its_handler_ends_through_nested_groups() {
+    let server = Server::start();
+    let calls: Vec<_> = (0..8).map(|_| server.call()).collect();
+    let mut menu = "<collect cleardb='false' iterate='forever'>
+        <pattern digits='x'><send target='group.top' event='terminate'/></pattern></collect>"
+        .to_owned();
+    for _ in 0..8 {
+        menu = format!("<group topology='parallel'>{menu}</group>");
+    }
+    // The sends before the one that counts keep the dialog busy for longer than any short wait.
+    let busy = "<send target='gain' event='reset'/>".repeat(60) + "<send target='group.top'";
+    let menu = menu.replace("<send target='group.top'", &busy);
+    let gains = "<gain/>".repeat(40);
+    let script = format!("<group id='top' topology='parallel'>{gains}{menu}</group>")
+        + &collect("xx", "cleardb='false' fdt='2s' idt='2s'");
+    for call in &calls {
+        press_by_info(call, "123");
+        call.run(&script);
+    }
+    for call in &calls {
+        assert_eq!(call.done(), ["23", "dtmf.match"]);
+    }
+    server.finish_with(calls);
+}
+
+#[test]
+fn a_collect_waits_for_the_exit_handlers_that_its_sends_set_off() {
+    let server = Server::start();
+    let call = server.call();
+    press_by_info(&call, "123");
+    let menu = "<group topology='parallel'>
+        <collect cleardb='false' iterate='forever'>
+          <pattern digits='x'><send target='group.other' event='terminate'/></pattern></collect>
+        <group id='other' topology='parallel'><relay/>
+          <groupexit><send target='collect' event='terminate'/></groupexit></group></group>";
+    call.run(&(menu.to_owned() + &collect("xx", "cleardb='false' fdt='2s' idt='2s'")));
+    assert_eq!(call.done(), ["23", "dtmf.match"]);
+    server.finish_with([call]);
+}

@@ -234,6 +234,42 @@ fn a_script_that_loops_without_taking_time_ends_with_521() {
 }
 
 #[test]
+fn a_send_counts_towards_the_limit_once_for_each_primitive_that_it_reaches() {
+    let server = Server::start();
+    let call = server.call();
+    let script = |gains: usize| {
+        let gains = "<gain/>".repeat(gains);
+        let sends = "<send target='gain' event='reset'/>".repeat(50);
+        format!(
+            "<group topology='parallel'>{gains}
+               <collect fdt='8ms'><noinput>{sends}</noinput></collect></group>"
+        )
+    };
+    call.run(&script(40));
+    call.ended();
+    call.run(&script(63));
+    assert_mentions(&call.failed(), &["521", "actions a second"]);
+    server.finish_with([call]);
+}
+
+#[test]
+fn a_relay_and_a_clamp_ignore_mute_and_a_gate_obeys_it() {
+    let server = Server::start();
+    let (call, other) = (server.call(), server.call_humming(HIGH));
+    call.ask(&join(&call.id(), &other.id(), ""));
+    let dialog = call.run("<group topology='serial'><relay/><clamp/><gate/></group>");
+    for kind in ["relay", "clamp", "gate"] {
+        call.tell(&format!("{dialog}/{kind}"), "mute");
+    }
+    server.wait_for_state("gate", "muted");
+    call.hears(&[]);
+    call.tell(&format!("{dialog}/gate"), "unmute");
+    call.hears(&[HIGH]);
+    assert_eq!(server.actors("relay")[0]["state"], "passing");
+    server.finish_with([call, other]);
+}
+
+#[test]
 fn dialogs_past_the_limit_get_521_and_a_wildcard_ends_them_all() {
     let server = Setup::new().set("limits.dialogs_per_object", 2).start();
     let call = server.call();

@@ -1,48 +1,88 @@
 //! `<group>`: runs its members together, and ends when its sources, sinks and recognisers have.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
-use actix::{Actor, AsyncContext, Context, Handler};
-use msml::{TerminateEvent, Topology};
+use actix::{Actor, AsyncContext, Context, Handler, Recipient};
+use msml::{Node, TerminateEvent, Topology, TypedEvent};
 use serde_json::json;
 
-use super::stage::{Cue, Part, PartEnded, Performer, Running};
-use super::wiring::{Berth, only_transforms};
-use crate::primitives;
+use crate::messages::primitive::{Event, PartEnded};
+use crate::primitives::launch::launch;
+use crate::primitives::part::Part;
+use crate::primitives::scope::{Child, DialogScope, PartName, Slots};
 use crate::tree::{Inspect, Report};
 
-pub(crate) struct Group {
+struct Group {
     part: Part,
     spec: Arc<msml::Group>,
-    /// Each with whether it keeps the group open.
-    members: Vec<(Running, bool)>,
+    members: Vec<Member>,
     is_ending: bool,
 }
 
+struct Member {
+    child: Child,
+    keeps_group_open: bool,
+}
+
+/// Starts a group or a primitive. Each primitive takes the next of `slots`.
+pub(super) fn start(
+    scope: &Rc<DialogScope>,
+    node: &Node,
+    slots: &mut dyn Iterator<Item = Slots>,
+    parent: Recipient<PartEnded>,
+) -> Child {
+    match node {
+        Node::Primitive(primitive) => {
+            let slots = slots.next().expect("each primitive has been wired");
+            launch(scope, primitive, slots, parent)
+        }
+        Node::Group(spec) => {
+            let name = PartName {
+                kind: None,
+                id: spec.id.clone(),
+            };
+            Part::start(scope, name, parent, select, |part, context| {
+                Group::new(part, Arc::clone(spec), slots, context)
+            })
+        }
+    }
+}
+
+fn select(event: TypedEvent) -> Option<TerminateEvent> {
+    let TypedEvent::Group(event) = event else {
+        return None;
+    };
+    Some(event)
+}
+
 impl Group {
-    pub(crate) fn new(
+    fn new(
         part: Part,
         spec: Arc<msml::Group>,
-        berths: &mut dyn Iterator<Item = Berth>,
-        context: &mut Context<Self>,
+        slots: &mut dyn Iterator<Item = Slots>,
+        context: &Context<Self>,
     ) -> Self {
-        let holds_nothing_else = spec.members.iter().all(only_transforms);
-        let launch = |node| {
-            let running = primitives::launch(&part.stage, node, berths, context.address().into());
-            (running, holds_nothing_else || !only_transforms(node))
+        let has_only_transforms = spec.members.iter().all(Node::is_transform);
+        let start_member = |node| Member {
+            child: start(&part.scope, node, slots, context.address().into()),
+            keeps_group_open: has_only_transforms || !node.is_transform(),
         };
         Self {
-            members: spec.members.iter().map(launch).collect(),
+            members: spec.members.iter().map(start_member).collect(),
             part,
             spec,
             is_ending: false,
         }
     }
 
-    fn terminate(&mut self, event: &str) {
-        self.is_ending = true;
-        for (member, _) in &self.members {
-            member.terminate(event);
+    /// Only the first event counts, for every part keeps the first cause of its end.
+    fn terminate(&mut self, event: &TerminateEvent) {
+        if std::mem::replace(&mut self.is_ending, true) {
+            return;
+        }
+        for member in &self.members {
+            member.child.terminate(event.clone());
         }
     }
 }
@@ -51,18 +91,10 @@ impl Actor for Group {
     type Context = Context<Self>;
 }
 
-impl Performer for Group {
-    type Event = TerminateEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<TerminateEvent> {
-        TerminateEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<TerminateEvent>> for Group {
+impl Handler<Event<TerminateEvent>> for Group {
     type Result = ();
 
-    fn handle(&mut self, Cue(TerminateEvent(event)): Cue<TerminateEvent>, _: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<TerminateEvent>, _: &mut Context<Self>) {
         self.terminate(&event);
     }
 }
@@ -71,11 +103,12 @@ impl Handler<PartEnded> for Group {
     type Result = ();
 
     fn handle(&mut self, ended: PartEnded, context: &mut Context<Self>) {
-        self.members.retain(|(each, _)| each.ticket != ended.ticket);
+        self.members.retain(|member| member.child.id != ended.part);
         if self.members.is_empty() {
-            self.part.finish((None, &self.spec.on_exit), None, context);
-        } else if !self.is_ending && !self.members.iter().any(|&(_, keeps_open)| keeps_open) {
-            self.terminate("terminate");
+            self.part.run_handler(None, &self.spec.on_exit);
+            self.part.stop(context);
+        } else if !self.members.iter().any(|member| member.keeps_group_open) {
+            self.terminate(&TerminateEvent::default());
         }
     }
 }
@@ -91,6 +124,6 @@ impl Handler<Inspect> for Group {
         };
         Report::new(if self.is_ending { "ending" } else { "running" })
             .with(json!({ "topology": topology }))
-            .with_children(self.members.iter().map(|(each, _)| each.branch.clone()))
+            .with_children(self.members.iter().map(|each| each.child.branch.clone()))
     }
 }

@@ -5,60 +5,18 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
 
-use actix::{Actor, Addr, Message, Recipient};
-use engine::Endpoint;
-use formats::{AudioCodec, Law, SampleRate, VideoCodec};
+use actix::{Actor, Addr, Recipient};
 use msml::{Code, DialogId, DialogReport, Error, ObjectId, ScriptSource};
 use slog::Logger;
 use tokio::sync::mpsc;
 
-use super::keypad::Keypad;
-use super::{Deliver, Dialog};
-use crate::dialog::Resources;
-use crate::messages::call::HangUp;
+use super::actor::{Dialog, Status};
+use super::wiring;
 use crate::messages::controller::Controller;
-use crate::messages::dialog::{DialogCommand, Origin};
+use crate::messages::dialog::{Deliver, DialogCommand, DialogGone, Origin};
+use crate::primitives::target::Target;
 use crate::supervise::{Dismiss, Farewell};
 use crate::tree::Branch;
-
-/// What a dialog's primitives need of its target.
-pub(crate) struct Target {
-    pub(crate) endpoint: Endpoint,
-    pub(crate) keypad: Keypad,
-    pub(crate) media: Cell<Media>,
-    /// `None` for a conference.
-    pub(crate) connection: Option<Recipient<HangUp>>,
-    pub(crate) resources: Arc<Resources>,
-}
-
-/// The forms in which a target best takes prompts and gives recordings.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Media {
-    pub(crate) law: Option<Law>,
-    pub(crate) rate: SampleRate,
-    pub(crate) video: Option<VideoCodec>,
-}
-
-impl Media {
-    pub(crate) fn of(audio: Option<AudioCodec>, video: Option<VideoCodec>) -> Self {
-        Self {
-            law: match audio {
-                Some(AudioCodec::G711(law)) => Some(law),
-                _ => None,
-            },
-            rate: audio.map_or(SampleRate::NARROW, AudioCodec::sample_rate),
-            video,
-        }
-    }
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(crate) struct DialogGone {
-    pub(super) number: u64,
-    /// It died of a bug.
-    pub(crate) is_fault: bool,
-}
 
 pub(crate) struct Dialogs {
     pub(crate) target: Rc<Target>,
@@ -70,22 +28,12 @@ pub(crate) struct Dialogs {
 }
 
 struct Entry {
-    number: u64,
-    id: DialogId,
     actor: Addr<Dialog>,
     /// Dropped to end the dialog, whose name is then free at once.
     tether: Option<Farewell<Dismiss>>,
     /// Of the request that ended it.
     waiter: Option<mpsc::Sender<()>>,
     status: Rc<Status>,
-}
-
-/// What an audit shows of a dialog.
-pub(super) struct Status {
-    pub(super) src: Option<Arc<str>>,
-    pub(super) origin: Origin,
-    pub(super) started: Instant,
-    pub(super) primitive: Cell<Option<msml::Kind>>,
 }
 
 impl Dialogs {
@@ -123,7 +71,8 @@ impl Dialogs {
     }
 
     pub(crate) fn forget(&mut self, gone: &DialogGone) {
-        self.entries.retain(|entry| entry.number != gone.number);
+        self.entries
+            .retain(|entry| entry.status.number != gone.number);
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -135,13 +84,14 @@ impl Dialogs {
     }
 
     pub(crate) fn branches(&self) -> impl Iterator<Item = Branch> {
-        let branch = |entry: &Entry| Branch::new("dialog", entry.id.to_string(), &entry.actor);
+        let branch =
+            |entry: &Entry| Branch::new("dialog", entry.status.id.to_string(), &entry.actor);
         self.entries.iter().map(branch)
     }
 
     pub(crate) fn audit(&self) -> Vec<DialogReport> {
-        let report = |Entry { id, status, .. }: &Entry| DialogReport {
-            name: Arc::clone(&id.name),
+        let report = |Entry { status, .. }: &Entry| DialogReport {
+            name: Arc::clone(&status.id.name),
             src: status.src.clone(),
             duration: status.started.elapsed(),
             primitive: status.primitive.get(),
@@ -165,28 +115,33 @@ impl Dialogs {
             let text = format!("{target} has {most} dialogs, which is limits.dialogs_per_object");
             return Err(Error::new(Code::LimitExceeded, text));
         }
-        if let ScriptSource::Inline(script) = &source {
-            super::wiring::check(script, &self.target)?;
+        let (script, src) = match source {
+            ScriptSource::Inline(script) => (Some(script), None),
+            ScriptSource::Uri(uri) => (None, Some(uri)),
+        };
+        if let Some(script) = &script {
+            wiring::check(script, &self.target)?;
         }
         let name = self.claim_name(name, &target)?;
         let id = DialogId { target, name };
         let status = Rc::new(Status {
-            src: match &source {
-                ScriptSource::Uri(uri) => Some(Arc::clone(uri)),
-                ScriptSource::Inline(_) => None,
-            },
+            number: self.started,
+            id: id.clone(),
+            src,
             origin,
             started: Instant::now(),
             primitive: Cell::new(None),
         });
-        let (number, is_fault) = (self.started, true);
-        let farewell = Farewell::new(self.host.clone(), DialogGone { number, is_fault });
+        let gone = DialogGone {
+            number: status.number,
+            is_fault: true,
+        };
+        let farewell = Farewell::new(self.host.clone(), gone);
         let (target, shared) = (Rc::clone(&self.target), Rc::clone(&status));
-        let parts = (id.clone(), source, shared, (number, farewell));
-        let actor = Dialog::create(|context| Dialog::new(parts, target, &self.log, context));
+        let actor = Dialog::create(|context| {
+            Dialog::new(script, shared, target, farewell, &self.log, context)
+        });
         self.entries.push(Entry {
-            number,
-            id: id.clone(),
             tether: Some(Farewell::new(actor.clone(), Dismiss)),
             waiter: None,
             actor,
@@ -199,7 +154,10 @@ impl Dialogs {
         loop {
             self.started += 1;
             let candidate = (name.clone()).unwrap_or_else(|| self.started.to_string().into());
-            if self.running().all(|entry| entry.id.name != candidate) {
+            if self
+                .running()
+                .all(|entry| entry.status.id.name != candidate)
+            {
                 return Ok(candidate);
             }
             if name.is_some() {
@@ -215,7 +173,7 @@ impl Dialogs {
 
     fn find(&mut self, id: &DialogId) -> Result<&mut Entry, Error> {
         let mut entries = self.entries.iter_mut();
-        let found = entries.find(|entry| entry.tether.is_some() && entry.id.name == id.name);
+        let found = entries.find(|entry| entry.tether.is_some() && entry.status.id.name == id.name);
         found.ok_or_else(|| crate::errors::missing(id))
     }
 

@@ -1,4 +1,4 @@
-//! Scripts from outside a request, the check of a script's URIs, and the codes of storage errors.
+//! Scripts from outside a request, and the check of a script's URIs.
 
 use std::sync::Arc;
 
@@ -6,8 +6,8 @@ use msml::{Code, Error, Script};
 use slog::{Logger, debug, warn};
 use store::{ErrorKind, Library};
 
-use crate::dialog::Resources;
 use crate::errors::storage_error;
+use crate::resources::{Resources, locate};
 use crate::trace::traced;
 
 pub(crate) async fn fetch(
@@ -50,12 +50,4 @@ pub(crate) fn check_uris(script: &Script, library: &Library) -> Result<(), Error
         locate(library, uri, access)?;
     }
     Ok(())
-}
-
-pub(crate) fn locate(
-    library: &Library,
-    uri: &str,
-    access: store::Access,
-) -> Result<store::Location, Error> {
-    (library.locate(uri, access)).map_err(|error| storage_error(&error))
 }

@@ -1,22 +1,16 @@
 //! Turns one step of a script into the engine's circuits.
 
-use engine::{Circuit, Endpoint, Patch, Position, Role, Slot};
+use engine::{Circuit, Endpoint, Patch, Position, Role};
 use msml::{Code, Error, Kind, Node, Script, Step, Topology};
 
-use super::host::Target;
-
-/// A primitive's place in the engine.
-pub(crate) struct Berth {
-    pub(crate) slot: Slot,
-    /// Where its prompts play, if a `<gain>` acts on them. Otherwise they get patches of their own.
-    pub(crate) prompts: Option<Slot>,
-}
+use crate::primitives::scope::Slots;
+use crate::primitives::target::Target;
 
 /// Numbers the slots of one circuit.
 #[derive(Default)]
 struct Numbering {
     /// For each primitive in document order, its slot and that of its prompts.
-    berths: Vec<(usize, Option<usize>)>,
+    primitives: Vec<(usize, Option<usize>)>,
     slots: usize,
     has_slots_for_prompts: bool,
 }
@@ -28,24 +22,29 @@ impl Numbering {
     }
 }
 
-/// The patches of one step, and a berth for each of its primitives in document order.
-pub(crate) fn wire(node: &Node, endpoint: &Endpoint) -> (Vec<Patch>, Vec<Berth>) {
-    let (mut patches, mut berths) = (Vec::new(), Vec::new());
+/// The patches of one step, and the slots of each of its primitives in document order.
+pub(super) fn wire(node: &Node, endpoint: &Endpoint) -> (Vec<Patch>, Vec<Slots>) {
+    let (mut patches, mut slots) = (Vec::new(), Vec::new());
     for (position, circuit, numbering) in plan(node) {
         let patch = endpoint.install(position, circuit);
-        berths.extend(numbering.berths.into_iter().map(|(own, prompts)| Berth {
-            slot: patch.slot(own),
-            prompts: prompts.map(|index| patch.slot(index)),
-        }));
+        slots.extend(
+            numbering
+                .primitives
+                .into_iter()
+                .map(|(own, prompts)| Slots {
+                    own: patch.slot(own),
+                    prompts: prompts.map(|index| patch.slot(index)),
+                }),
+        );
         patches.push(patch);
     }
-    (patches, berths)
+    (patches, slots)
 }
 
 /// A conference has no one path into which a dialog could be put.
 pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
     let is_in_path = |step: &Step| match step {
-        Step::Run(node) => halves(node).is_some() || only_transforms(node),
+        Step::Run(node) => halves(node).is_some() || node.is_transform(),
         Step::Act(_) => false,
     };
     if target.connection.is_none() && script.steps.iter().any(is_in_path) {
@@ -54,14 +53,6 @@ pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
         return Err(Error::new(Code::UnsupportedElement, text));
     }
     Ok(())
-}
-
-/// Whether it would never end by itself.
-pub(crate) fn only_transforms(node: &Node) -> bool {
-    match node {
-        Node::Primitive(primitive) => primitive.kind().is_transform(),
-        Node::Group(group) => group.members.iter().all(only_transforms),
-    }
 }
 
 fn halves(node: &Node) -> Option<&[Node]> {
@@ -80,9 +71,10 @@ fn plan(node: &Node) -> Vec<(Position, Circuit, Numbering)> {
         let positions = [Position::Mouth, Position::Ear].into_iter();
         return positions.zip(halves).map(half).collect();
     }
-    let position = match only_transforms(node) {
-        true => Position::Ear,
-        false => Position::Beside,
+    let position = if node.is_transform() {
+        Position::Ear
+    } else {
+        Position::Beside
     };
     let mut numbering = Numbering::default();
     let circuit = match node {
@@ -100,9 +92,10 @@ fn top_parallel(members: &[Node], numbering: &mut Numbering) -> Circuit {
     numbering.has_slots_for_prompts = members.iter().any(is_gain);
     let (mut others, mut chain) = (Vec::new(), Vec::new());
     for member in members {
-        match is_gain(member) {
-            true => chain.push(circuit(member, numbering)),
-            false => others.push(circuit(member, numbering)),
+        if is_gain(member) {
+            chain.push(circuit(member, numbering));
+        } else {
+            others.push(circuit(member, numbering));
         }
     }
     if chain.is_empty() {
@@ -111,7 +104,10 @@ fn top_parallel(members: &[Node], numbering: &mut Numbering) -> Circuit {
     if !others.is_empty() {
         // An empty source: sinks alone would hand the caller's own voice on to the gain.
         let empty = numbering.next();
-        let prompts = numbering.berths.iter().filter_map(|&(_, prompts)| prompts);
+        let prompts = numbering
+            .primitives
+            .iter()
+            .filter_map(|&(_, prompts)| prompts);
         others.extend(
             prompts
                 .chain([empty])
@@ -128,7 +124,7 @@ fn circuit(node: &Node, numbering: &mut Numbering) -> Circuit {
             let own = numbering.next();
             let needs_another = numbering.has_slots_for_prompts && !primitive.prompts().is_empty();
             let prompts = needs_another.then(|| numbering.next());
-            numbering.berths.push((own, prompts));
+            numbering.primitives.push((own, prompts));
             Circuit::Slot(own, role(primitive.kind()))
         }
         Node::Group(group) => {
@@ -145,9 +141,9 @@ fn circuit(node: &Node, numbering: &mut Numbering) -> Circuit {
 }
 
 fn role(kind: Kind) -> Role {
-    match kind {
-        _ if kind.is_transform() => Role::Transform,
-        Kind::Play | Kind::DtmfGen | Kind::ToneGen => Role::Source,
-        _ => Role::Sink,
+    match kind.role() {
+        msml::Role::Source => Role::Source,
+        msml::Role::Sink => Role::Sink,
+        msml::Role::Transform => Role::Transform,
     }
 }

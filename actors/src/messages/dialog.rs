@@ -34,6 +34,20 @@ pub(crate) enum DialogCommand {
     Send(DialogId, SendEvent),
 }
 
+/// To a dialog: a `<send>` from the application.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct Deliver(pub(crate) SendEvent);
+
+/// To the connection or conference on which a dialog ran.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct DialogGone {
+    pub(crate) number: u64,
+    /// It died of a bug.
+    pub(crate) is_fault: bool,
+}
+
 impl Origin {
     pub(crate) fn controller(&self) -> Option<&Controller> {
         match self {

@@ -4,5 +4,6 @@ pub(crate) mod call;
 pub(crate) mod controller;
 pub(crate) mod dialog;
 pub(crate) mod ports;
+pub(crate) mod primitive;
 pub(crate) mod prompts;
 pub(crate) mod recordings;

@@ -1,29 +1,29 @@
-//! `<collect>` and `<dtmf>`: feeds keys and the clock to a [`Collection`], and runs what it says.
+//! `<collect>` and `<dtmf>`: feeds DTMF digits and the clock to a [`Collection`], and runs what it says.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use actix::{Actor, AsyncContext, Context, Handler};
-use engine::Slot;
-use msml::{CollectEvent, Collection, Progress, Shadow};
+use msml::{CollectEvent, Collection, Progress, Shadow, TerminateEvent};
 use serde_json::json;
 
+use super::keypad::{Interest, Listener};
+use super::part::Part;
 use super::prompts::Prompts;
+use super::scope::Slots;
 use crate::alarm::Alarm;
-use crate::dialog::{Cue, Interest, KeyNews, Listener, Part, PartEnded, Performer};
+use crate::messages::primitive::{DigitNews, Event, Landed, PartEnded};
 use crate::tree::{Inspect, Report};
-
-/// Between a handler and the next key typed ahead, since what the handler sends may end the collect.
-const TURN_OF_A_HANDLER: Duration = Duration::from_millis(2);
 
 pub(super) struct Collect {
     part: Part,
     spec: Arc<msml::Collect>,
     collection: Collection,
     prompts: Prompts,
-    /// Keys wait in it until the prompts are over.
-    keys: Listener,
-    rests_until: Option<Instant>,
+    /// Digits wait in it until the prompts are over.
+    digits: Listener,
+    /// A handler's sends are on their way. They may end the collect, so it takes no digit yet.
+    awaits_landing: bool,
     wants_timer: bool,
     /// The event that ended it during its prompts.
     terminated_by: Option<Arc<str>>,
@@ -34,18 +34,19 @@ impl Collect {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::Collect>,
-        prompt_slot: Option<Slot>,
+        slots: Slots,
         context: &mut Context<Self>,
     ) -> Self {
-        let keypad = &part.stage.target.keypad;
+        let keypad = &part.scope.target.keypad;
         if spec.clear_keys {
             keypad.clear();
         }
+        let owner = context.address().into();
         Self {
             collection: Collection::new(Arc::clone(&spec)),
-            prompts: Prompts::start(&spec.prompts, prompt_slot, &part, context.address().into()),
-            keys: keypad.listen(Interest::Collect, context.address().into()),
-            rests_until: None,
+            prompts: Prompts::start(&spec.prompts, slots.prompts, &part.scope, owner),
+            digits: keypad.listen(Interest::Collect, context.address().into()),
+            awaits_landing: false,
             wants_timer: spec.start_timer,
             terminated_by: None,
             alarm: Alarm::default(),
@@ -54,7 +55,7 @@ impl Collect {
         }
     }
 
-    /// Does all that the keys and the clock allow now.
+    /// Does all that the digits and the clock allow now.
     fn advance(&mut self, context: &mut Context<Self>) {
         if !self.prompts.are_over() {
             return;
@@ -67,47 +68,45 @@ impl Collect {
         if self.wants_timer {
             self.collection.start_timer(now);
         }
-        let deadline = self.take_keys(now, context).or_else(|| {
-            let progress = self.collection.expire(now);
-            self.carry_out(progress, context);
-            self.collection.deadline()
-        });
+        let deadline = self.take_digits(now, context);
         self.alarm.set(deadline, context, |collect, context| {
             collect.alarm.clear();
             collect.advance(context);
         });
     }
 
-    /// Returns when to go on, if a key must wait: for a handler, or to become a long one.
-    fn take_keys(&mut self, now: Instant, context: &mut Context<Self>) -> Option<Instant> {
-        while !self.collection.has_ended() {
-            let stroke = self.keys.peek()?;
-            if self.rests_until.is_some_and(|until| now < until) {
-                return self.rests_until;
-            }
-            let is_long = match (self.spec.long_key, stroke.length) {
+    /// Takes the digits that wait, and then looks at the timer. Returns when to look again.
+    fn take_digits(&mut self, now: Instant, context: &mut Context<Self>) -> Option<Instant> {
+        while !self.collection.has_ended() && !self.awaits_landing {
+            let Some(press) = self.digits.peek() else {
+                let progress = self.collection.expire(now);
+                self.carry_out(progress, context);
+                return self.collection.deadline();
+            };
+            let is_long = match (self.spec.long_key, press.length) {
                 (None, _) => false,
                 (Some(long), Some(length)) => length >= long,
-                (Some(long), None) if now >= stroke.pressed + long => true,
-                (Some(long), None) => return Some(stroke.pressed + long),
+                (Some(long), None) if now >= press.pressed + long => true,
+                (Some(long), None) => return Some(press.pressed + long),
             };
-            self.keys.take();
-            let progress = self.collection.press(stroke.key, is_long, now);
-            if progress.runs.iter().any(|run| !run.actions.is_empty()) {
-                self.rests_until = Some(now + TURN_OF_A_HANDLER);
-            }
+            self.digits.take();
+            let progress = self.collection.press(press.digit, is_long, now);
             self.carry_out(progress, context);
         }
         None
     }
 
     fn carry_out(&mut self, progress: Progress, context: &mut Context<Self>) {
+        let has_actions = progress.runs.iter().any(|run| !run.actions.is_empty());
         for run in progress.runs {
             let shadow = Shadow::Collect(run.digits);
-            self.part.perform(Some(shadow), &run.actions);
+            self.part.run_handler(Some(shadow), &run.actions);
         }
         if progress.ended {
-            self.part.leave(context);
+            self.part.stop(context);
+        } else if has_actions {
+            self.awaits_landing = true;
+            self.part.scope.await_landing(context.address().into());
         }
     }
 }
@@ -120,22 +119,14 @@ impl Actor for Collect {
     }
 }
 
-impl Performer for Collect {
-    type Event = CollectEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<CollectEvent> {
-        CollectEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<CollectEvent>> for Collect {
+impl Handler<Event<CollectEvent>> for Collect {
     type Result = ();
 
-    fn handle(&mut self, Cue(event): Cue<CollectEvent>, context: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<CollectEvent>, context: &mut Context<Self>) {
         match event {
             CollectEvent::StartTimer => self.wants_timer = true,
             CollectEvent::Terminate(event) => {
-                self.prompts.terminate(&event);
+                self.prompts.terminate(TerminateEvent(Arc::clone(&event)));
                 self.terminated_by.get_or_insert(event);
             }
         }
@@ -143,10 +134,19 @@ impl Handler<Cue<CollectEvent>> for Collect {
     }
 }
 
-impl Handler<KeyNews> for Collect {
+impl Handler<DigitNews> for Collect {
     type Result = ();
 
-    fn handle(&mut self, _: KeyNews, context: &mut Context<Self>) {
+    fn handle(&mut self, _: DigitNews, context: &mut Context<Self>) {
+        self.advance(context);
+    }
+}
+
+impl Handler<Landed> for Collect {
+    type Result = ();
+
+    fn handle(&mut self, _: Landed, context: &mut Context<Self>) {
+        self.awaits_landing = false;
         self.advance(context);
     }
 }
@@ -155,7 +155,7 @@ impl Handler<PartEnded> for Collect {
     type Result = ();
 
     fn handle(&mut self, ended: PartEnded, context: &mut Context<Self>) {
-        self.prompts.one_ended(&ended, &self.part);
+        self.prompts.one_ended(&ended);
         self.advance(context);
     }
 }
@@ -164,9 +164,10 @@ impl Handler<Inspect> for Collect {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let state = match self.prompts.are_over() {
-            true => "collecting",
-            false => "prompting",
+        let state = if self.prompts.are_over() {
+            "collecting"
+        } else {
+            "prompting"
         };
         Report::new(state)
             .with(json!({ "keys": self.collection.key_count() }))

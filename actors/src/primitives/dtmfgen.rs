@@ -1,17 +1,19 @@
-//! `<dtmfgen>`: presses keys towards the caller.
+//! `<dtmfgen>`: sends DTMF digits to the caller.
 
 use std::sync::Arc;
 
 use actix::{Actor, AsyncContext, Context, Handler, Message};
-use engine::{Dialer, Plugged, Slot};
+use engine::{Dialer, Plugged};
 use msml::{End, Shadow, TerminateEvent};
 use serde_json::json;
 
-use crate::dialog::{Cue, Part, Performer};
+use super::part::Part;
+use super::scope::Slots;
+use crate::messages::primitive::Event;
 use crate::supervise::Farewell;
 use crate::tree::{Inspect, Report};
 
-/// The dialer has let go of its last key, or is gone with its call.
+/// The dialer has let go of its last digit, or is gone with its call.
 #[derive(Message)]
 #[rtype(result = "()")]
 struct Done;
@@ -27,19 +29,17 @@ impl DtmfGen {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::DtmfGen>,
-        slot: Slot,
+        slots: Slots,
         context: &mut Context<Self>,
     ) -> Self {
         let done = Farewell::new(context.address(), Done);
-        let (volume, timing) = (
-            spec.level_dbm0.unsigned_abs(),
-            (spec.duration, spec.interval),
-        );
+        let volume = spec.level_dbm0.unsigned_abs();
+        let timing = (spec.duration, spec.interval);
         let dialer = Dialer::new(spec.keys.clone(), volume, timing, || drop(done));
         Self {
             part,
             spec,
-            dialer: slot.plug(dialer),
+            dialer: slots.own.plug(dialer),
             terminated_by: None,
         }
     }
@@ -49,19 +49,11 @@ impl Actor for DtmfGen {
     type Context = Context<Self>;
 }
 
-impl Performer for DtmfGen {
-    type Event = TerminateEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<TerminateEvent> {
-        TerminateEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<TerminateEvent>> for DtmfGen {
+impl Handler<Event<TerminateEvent>> for DtmfGen {
     type Result = ();
 
-    fn handle(&mut self, Cue(TerminateEvent(event)): Cue<TerminateEvent>, _: &mut Context<Self>) {
-        self.terminated_by.get_or_insert(event);
+    fn handle(&mut self, Event { event, .. }: Event<TerminateEvent>, _: &mut Context<Self>) {
+        self.terminated_by.get_or_insert(event.0);
         self.dialer.with(Dialer::stop);
     }
 }
@@ -71,8 +63,7 @@ impl Handler<Done> for DtmfGen {
 
     fn handle(&mut self, _: Done, context: &mut Context<Self>) {
         let end = (self.terminated_by.take()).map_or(End::Complete, End::Terminated);
-        let exit = (Some(Shadow::DtmfGen(end)), &self.spec.on_exit);
-        self.part.finish(exit, None, context);
+        (self.part).finish(Shadow::DtmfGen(end), &self.spec.on_exit, None, context);
     }
 }
 

@@ -3,11 +3,13 @@
 use std::sync::Arc;
 
 use actix::{Actor, Context, Handler};
-use engine::{Level, Plugged, Shaper, Shaping, Slot};
+use engine::{Level, Plugged, Shaper, Shaping};
 use msml::GainEvent;
 use serde_json::json;
 
-use crate::dialog::{Cue, Part, Performer};
+use super::part::Part;
+use super::scope::Slots;
+use crate::messages::primitive::Event;
 use crate::tree::{Inspect, Report};
 
 /// RFC 5707 §9.9.2
@@ -25,7 +27,7 @@ impl Gain {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::Gain>,
-        slot: Slot,
+        slots: Slots,
         _: &mut Context<Self>,
     ) -> Self {
         Self {
@@ -33,7 +35,7 @@ impl Gain {
             db: spec.db,
             step_db: spec.step_db,
             is_muted: spec.muted,
-            shaper: slot.plug(Shaper::new(shaping(spec.db, spec.muted))),
+            shaper: slots.own.plug(Shaper::new(shaping(spec.db, spec.muted))),
         }
     }
 }
@@ -50,18 +52,10 @@ impl Actor for Gain {
     type Context = Context<Self>;
 }
 
-impl Performer for Gain {
-    type Event = GainEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<GainEvent> {
-        GainEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<GainEvent>> for Gain {
+impl Handler<Event<GainEvent>> for Gain {
     type Result = ();
 
-    fn handle(&mut self, Cue(event): Cue<GainEvent>, context: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<GainEvent>, context: &mut Context<Self>) {
         match event {
             GainEvent::Mute => self.is_muted = true,
             GainEvent::Unmute => self.is_muted = false,
@@ -69,7 +63,7 @@ impl Handler<Cue<GainEvent>> for Gain {
             GainEvent::Louder => self.db = self.db.saturating_add(self.step_db),
             GainEvent::Softer => self.db = self.db.saturating_sub(self.step_db),
             GainEvent::Amount { db } => self.db = db,
-            GainEvent::Terminate(_) => return self.part.leave(context),
+            GainEvent::Terminate(_) => return self.part.stop(context),
         }
         self.db = self.db.clamp(-MOST_DB, MOST_DB);
         let shaping = shaping(self.db, self.is_muted);

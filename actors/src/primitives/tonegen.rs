@@ -4,11 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{Actor, AsyncContext, Context, Handler, Message};
-use engine::{Cadence, Plugged, Slot, TonePart, ToneSource};
+use engine::{Cadence, Plugged, TonePart, ToneSource};
 use msml::{End, Shadow, Sine, TerminateEvent, Tone};
 
-use super::times;
-use crate::dialog::{Cue, Part, Performer};
+use super::part::Part;
+use super::scope::Slots;
+use crate::messages::primitive::Event;
 use crate::tree::{Inspect, Report};
 
 #[derive(Message)]
@@ -25,25 +26,24 @@ impl ToneGen {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::ToneGen>,
-        slot: Slot,
+        slots: Slots,
         context: &mut Context<Self>,
     ) -> Self {
         let cadence = Cadence {
             parts: spec.tones.iter().map(tone_part).collect(),
-            times: times(spec.iterate),
+            times: spec.iterate.times(),
         };
         let actor = context.address();
         let source = ToneSource::new(cadence, move || actor.do_send(Done));
         Self {
             part,
             spec,
-            _source: slot.plug(source),
+            _source: slots.own.plug(source),
         }
     }
 
     fn finish(&mut self, end: End, context: &mut Context<Self>) {
-        let exit = (Some(Shadow::ToneGen(end)), &self.spec.on_exit);
-        self.part.finish(exit, None, context);
+        (self.part).finish(Shadow::ToneGen(end), &self.spec.on_exit, None, context);
     }
 }
 
@@ -53,7 +53,7 @@ fn tone_part(tone: &Tone) -> TonePart {
         tones: tone.sines.iter().map(sine).collect(),
         sound: tone.duration.unwrap_or(Duration::MAX),
         silence: tone.silence,
-        times: times(tone.iterate),
+        times: tone.iterate.times(),
     }
 }
 
@@ -61,18 +61,10 @@ impl Actor for ToneGen {
     type Context = Context<Self>;
 }
 
-impl Performer for ToneGen {
-    type Event = TerminateEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<TerminateEvent> {
-        TerminateEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<TerminateEvent>> for ToneGen {
+impl Handler<Event<TerminateEvent>> for ToneGen {
     type Result = ();
 
-    fn handle(&mut self, Cue(event): Cue<TerminateEvent>, context: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<TerminateEvent>, context: &mut Context<Self>) {
         self.finish(End::Terminated(event.0), context);
     }
 }

@@ -4,16 +4,18 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{Actor, AsyncContext, Context, Handler, Message};
-use engine::{Plugged, Slot, VoiceWatch};
+use engine::{Plugged, VoiceWatch};
 use msml::{Condition, VadEvent, VadRule};
 
-use crate::dialog::{Cue, Part, Performer};
+use super::part::Part;
+use super::scope::Slots;
+use crate::messages::primitive::Event;
 use crate::tree::{Inspect, Report};
 
 /// Without `sen`, a click does not spoil a silence, nor a gap between syllables a voice.
 const USUAL_TOLERANCE: Duration = Duration::from_millis(40);
 
-/// The place of a rule whose condition is met.
+/// The index of a rule whose condition is met.
 #[derive(Message)]
 #[rtype(result = "()")]
 struct Met(usize);
@@ -29,7 +31,7 @@ impl Vad {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::Vad>,
-        slot: Slot,
+        slots: Slots,
         context: &mut Context<Self>,
     ) -> Self {
         let conditions: Vec<_> = spec.rules.iter().map(condition).collect();
@@ -42,7 +44,7 @@ impl Vad {
             part,
             runs: vec![0; spec.rules.len()],
             spec,
-            watch: slot.plug(watch),
+            watch: slots.own.plug(watch),
         }
     }
 }
@@ -60,21 +62,13 @@ impl Actor for Vad {
     type Context = Context<Self>;
 }
 
-impl Performer for Vad {
-    type Event = VadEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<VadEvent> {
-        VadEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<VadEvent>> for Vad {
+impl Handler<Event<VadEvent>> for Vad {
     type Result = ();
 
-    fn handle(&mut self, Cue(event): Cue<VadEvent>, context: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<VadEvent>, context: &mut Context<Self>) {
         match event {
             VadEvent::StartTimer => self.watch.with(VoiceWatch::start_timer),
-            VadEvent::Terminate(_) => self.part.leave(context),
+            VadEvent::Terminate(_) => self.part.stop(context),
         }
     }
 }
@@ -86,7 +80,7 @@ impl Handler<Met> for Vad {
         let reaction = &self.spec.rules[rule].reaction;
         if !reaction.iterate.is_reached(self.runs[rule]) {
             self.runs[rule] = self.runs[rule].saturating_add(1);
-            self.part.perform(None, &reaction.actions);
+            self.part.run_handler(None, &reaction.actions);
         }
     }
 }

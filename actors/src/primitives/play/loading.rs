@@ -5,19 +5,17 @@ use std::time::Duration;
 
 use engine::Segment;
 use formats::{Form, VideoCodec};
-use msml::{Clip, Code, Error, Iterations, Phrase, Play, PlayItem, Spoken, VideoWishes, mask};
+use msml::{Clip, Code, Error, Phrase, Play, PlayItem, Spoken, VideoWishes, mask};
 use slog::{Logger, warn};
 use store::{Access, Footage, Pictures, Prompt, Sound, Utterance, Wanted};
 use tokio::task::spawn_blocking;
 
-use super::playlist::Place;
+use super::playlist::SegmentStart;
 use super::streaming;
-use crate::dialog::Resources;
-use crate::dialog::Stage;
-use crate::dialog::locate;
 use crate::errors::{fault, storage_error};
 use crate::messages::prompts::Decode;
-use crate::primitives::times;
+use crate::primitives::scope::DialogScope;
+use crate::resources::{Resources, locate};
 
 /// Stands for the length of long sound whose file does not state one.
 const UNKNOWN_LENGTH: Duration = Duration::from_secs(365 * 24 * 3600);
@@ -37,6 +35,14 @@ pub(super) struct Loaded {
     loader: Loader,
 }
 
+/// What is wanted of a file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Tracks {
+    Audio,
+    Video,
+    Both,
+}
+
 pub(super) fn uri(item: &PlayItem) -> Option<&str> {
     match item {
         PlayItem::Audio(clip) | PlayItem::Video(clip) => Some(&clip.uri),
@@ -47,18 +53,18 @@ pub(super) fn uri(item: &PlayItem) -> Option<&str> {
 
 impl Loader {
     /// Takes the call's codecs of this moment.
-    pub(super) fn new(stage: &Stage) -> Self {
-        let media = stage.target.media.get();
+    pub(super) fn new(scope: &DialogScope) -> Self {
+        let media = scope.target.media.get();
         Self {
-            resources: Arc::clone(&stage.target.resources),
-            access: stage.access,
+            resources: Arc::clone(&scope.target.resources),
+            access: scope.access,
             form: media.law.map_or(Form::Linear(media.rate), Form::G711),
             video: media.video,
-            log: stage.log.clone(),
+            log: scope.log.clone(),
         }
     }
 
-    pub(super) fn silence(&self, length: Duration, place: Place) -> Segment {
+    pub(super) fn silence(&self, length: Duration, place: SegmentStart) -> Segment {
         Segment {
             form: self.form,
             sound: None,
@@ -72,50 +78,51 @@ impl Loader {
 
     /// `None` for video on a call that has none.
     pub(super) async fn load(self, play: Arc<Play>, item: usize) -> Result<Option<Loaded>, Error> {
-        let once = Iterations::ONCE;
+        let (mut sound_times, mut picture_times) = (Some(1), Some(1));
         let (sound, pictures) = match &play.items[item] {
             PlayItem::Video(_) if self.video.is_none() => return Ok(None),
             PlayItem::Video(clip) => {
-                let prompt = self.decode(clip, true, true).await?;
-                ((prompt.sound, once), (prompt.pictures, once))
+                let prompt = self.decode(clip, Tracks::Both).await?;
+                (prompt.sound, prompt.pictures)
             }
-            PlayItem::Audio(clip) => ((self.sound_of(clip).await?, once), (None, once)),
-            PlayItem::Phrase(phrase) => ((Some(self.speak(phrase).await?), once), (None, once)),
+            PlayItem::Audio(clip) => (self.sound_of(clip).await?, None),
+            PlayItem::Phrase(phrase) => (Some(self.speak(phrase).await?), None),
             PlayItem::Media { audio, video } => {
                 let pictures = async {
                     match self.video {
-                        Some(_) => Ok(self.decode(video, false, true).await?.pictures),
+                        Some(_) => Ok(self.decode(video, Tracks::Video).await?.pictures),
                         None => Ok(None),
                     }
                 };
+                (sound_times, picture_times) = (audio.iterate.times(), video.iterate.times());
                 let (sound, pictures) = futures_util::join!(self.sound_of(audio), pictures);
-                ((sound?, audio.iterate), (pictures?, video.iterate))
+                (sound?, pictures?)
             }
         };
         Ok(Some(Loaded {
-            sound: sound.0.map(|each| (each, times(sound.1))),
-            pictures: pictures.0.map(|each| (each, times(pictures.1))),
+            sound: sound.map(|sound| (sound, sound_times)),
+            pictures: pictures.map(|pictures| (pictures, picture_times)),
             loader: self,
         }))
     }
 
     async fn sound_of(&self, clip: &Clip) -> Result<Option<Sound>, Error> {
-        let sound = self.decode(clip, true, false).await?.sound;
+        let sound = self.decode(clip, Tracks::Audio).await?.sound;
         let text = || format!("{}: the file has no sound", mask(&clip.uri));
         sound
             .map(Some)
             .ok_or_else(|| Error::new(Code::Unreadable, text()))
     }
 
-    async fn decode(&self, clip: &Clip, sound: bool, pictures: bool) -> Result<Prompt, Error> {
+    async fn decode(&self, clip: &Clip, tracks: Tracks) -> Result<Prompt, Error> {
         let library = &self.resources.library;
         let location = locate(library, &clip.uri, self.access)?;
         let decode = Decode {
             source: (library.open(&location).await).map_err(|error| storage_error(&error))?,
             hint: clip.format,
             wanted: Wanted {
-                sound: sound.then_some(self.form),
-                pictures,
+                sound: (tracks != Tracks::Video).then_some(self.form),
+                pictures: tracks != Tracks::Audio,
             },
         };
         let prompt = self.resources.prompts.send(decode).await.map_err(fault)??;
@@ -219,20 +226,19 @@ impl Loaded {
     }
 
     /// What is long, or repeats within the segment, is streamed, and so opened off this thread.
-    pub(super) async fn into_segment(self, place: Place) -> Result<Segment, Error> {
+    pub(super) async fn into_segment(self, place: SegmentStart) -> Result<Segment, Error> {
         let is_at_hand = matches!(&self.sound, None | Some((Sound::Whole(_), Some(1))))
             && (self.pictures.as_ref()).is_none_or(|(each, times)| {
                 matches!((&each.footage, times), (Footage::Whole(_), Some(1)))
             });
-        match is_at_hand {
-            true => Ok(self.segment(place)),
-            false => spawn_blocking(move || self.segment(place))
-                .await
-                .map_err(fault),
+        if is_at_hand {
+            return Ok(self.segment(place));
         }
+        let segment = spawn_blocking(move || self.segment(place));
+        segment.await.map_err(fault)
     }
 
-    fn segment(self, place: Place) -> Segment {
+    fn segment(self, place: SegmentStart) -> Segment {
         let silence = self.loader.silence(self.picture_length(), place);
         let readers = &self.loader.resources.readers;
         let sound = self.sound.map(|(sound, times)| match (sound, times) {

@@ -10,14 +10,17 @@ use std::time::Duration;
 use actix::{
     Actor, ActorFutureExt, AsyncContext, Context, Handler, Message, SpawnHandle, WrapFuture,
 };
-use engine::{PlayEnd, Player, Plugged, Segment, Slot};
+use engine::{PlayEnd, Player, Plugged, Segment};
 use msml::{Code, End, Error, PlayEvent, Shadow, mask};
 use serde_json::json;
 
-use self::loading::Loader;
+use self::loading::{Loaded, Loader};
 use self::playlist::{Playlist, Turn};
-use crate::dialog::{Cue, Interest, KeyNews, Listener, Part, Performer};
+use super::keypad::{Interest, Listener};
+use super::part::Part;
+use super::scope::Slots;
 use crate::faults;
+use crate::messages::primitive::{DigitNews, Event};
 use crate::tree::{Inspect, Report};
 
 #[derive(Message)]
@@ -48,10 +51,10 @@ impl Play {
     pub(super) fn new(
         part: Part,
         spec: Arc<msml::Play>,
-        slot: Slot,
+        slots: Slots,
         context: &mut Context<Self>,
     ) -> Self {
-        let (keypad, actor) = (&part.stage.target.keypad, context.address());
+        let (keypad, actor) = (&part.scope.target.keypad, context.address());
         if spec.clear_keys {
             keypad.clear();
         }
@@ -61,7 +64,7 @@ impl Play {
         player.move_to(0, spec.offset);
         Self {
             playlist: Playlist::new(Arc::clone(&spec)),
-            player: slot.plug(player),
+            player: slots.own.plug(player),
             is_suspended: spec.suspended,
             is_hungry: true,
             item: None,
@@ -80,7 +83,7 @@ impl Play {
             return;
         }
         self.is_hungry = false;
-        let loader = Loader::new(&self.part.stage);
+        let loader = Loader::new(&self.part.scope);
         match self.playlist.turn() {
             Turn::Item(item) => self.load(item, loader, context),
             Turn::Interval(length, place) => self.enqueue(loader.silence(length, place)),
@@ -95,37 +98,36 @@ impl Play {
     fn load(&mut self, item: usize, loader: Loader, context: &mut Context<Self>) {
         self.item = Some(item);
         let loaded = loader.load(Arc::clone(&self.spec), item).into_actor(self);
-        self.loading = Some(context.spawn(loaded.map(|loaded, play, context| {
-            if play.is_cancelled(context) {
-                return;
-            }
-            let place = match &loaded {
-                Ok(Some(loaded)) => play.playlist.place(loaded.length()),
-                Ok(None) => {
-                    play.playlist.pass_over();
-                    None
-                }
-                Err(_) => None,
-            };
-            match (loaded, place) {
-                (Err(error), _) => play.fail(error),
-                (Ok(Some(loaded)), Some(place)) => {
-                    let segment = loaded.into_segment(place).into_actor(play);
-                    play.loading =
-                        Some(
-                            context.spawn(segment.map(|segment, play, context| match segment {
-                                _ if play.is_cancelled(context) => {}
-                                Ok(segment) => play.enqueue(segment),
-                                Err(error) => play.fail(error),
-                            })),
-                        );
-                }
-                (Ok(_), _) => {
-                    play.is_hungry = true;
-                    play.feed(context);
-                }
-            }
-        })));
+        self.loading = Some(
+            context.spawn(loaded.map(|loaded, play, context| match loaded {
+                _ if play.is_cancelled(context) => {}
+                Ok(loaded) => play.take_loaded(loaded, context),
+                Err(error) => play.fail(error),
+            })),
+        );
+    }
+
+    /// `None` is an item that this call cannot take.
+    fn take_loaded(&mut self, loaded: Option<Loaded>, context: &mut Context<Self>) {
+        let Some(loaded) = loaded else {
+            self.playlist.pass_over();
+            return self.feed_again(context);
+        };
+        let Some(place) = self.playlist.place(loaded.length()) else {
+            return self.feed_again(context);
+        };
+        let segment = loaded.into_segment(place).into_actor(self);
+        let enqueued = segment.map(|segment, play, context| match segment {
+            _ if play.is_cancelled(context) => {}
+            Ok(segment) => play.enqueue(segment),
+            Err(error) => play.fail(error),
+        });
+        self.loading = Some(context.spawn(enqueued));
+    }
+
+    fn feed_again(&mut self, context: &mut Context<Self>) {
+        self.is_hungry = true;
+        self.feed(context);
     }
 
     /// Of the loading that is running. Actix still finishes a cancelled future that is ready.
@@ -197,8 +199,8 @@ impl Play {
             }
         };
         self.part.was_barged = matches!(end, End::Barged);
-        let exit = (Some(Shadow::Play { amount, end }), &self.spec.on_exit);
-        self.part.finish(exit, failure, context);
+        let shadow = Shadow::Play { amount, end };
+        (self.part).finish(shadow, &self.spec.on_exit, failure, context);
     }
 }
 
@@ -206,26 +208,18 @@ impl Actor for Play {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
-        let keypad = &self.part.stage.target.keypad;
-        if self.spec.yields_to_typeahead && !self.is_suspended && keypad.has_untaken_keys() {
+        let keypad = &self.part.scope.target.keypad;
+        if self.spec.yields_to_typeahead && !self.is_suspended && keypad.has_untaken_digits() {
             self.stop(End::Barged, context);
         }
         self.feed(context);
     }
 }
 
-impl Performer for Play {
-    type Event = PlayEvent;
-
-    fn parse(name: &str, valuelist: Option<&str>) -> Option<PlayEvent> {
-        PlayEvent::parse(name, valuelist)
-    }
-}
-
-impl Handler<Cue<PlayEvent>> for Play {
+impl Handler<Event<PlayEvent>> for Play {
     type Result = ();
 
-    fn handle(&mut self, Cue(event): Cue<PlayEvent>, context: &mut Context<Self>) {
+    fn handle(&mut self, Event { event, .. }: Event<PlayEvent>, context: &mut Context<Self>) {
         match event {
             PlayEvent::Pause => self.suspend(true, context),
             PlayEvent::Resume => self.suspend(false, context),
@@ -238,10 +232,10 @@ impl Handler<Cue<PlayEvent>> for Play {
     }
 }
 
-impl Handler<KeyNews> for Play {
+impl Handler<DigitNews> for Play {
     type Result = ();
 
-    fn handle(&mut self, _: KeyNews, context: &mut Context<Self>) {
+    fn handle(&mut self, _: DigitNews, context: &mut Context<Self>) {
         if !self.is_suspended {
             self.stop(End::Barged, context);
         }
@@ -253,10 +247,7 @@ impl Handler<FromPlayer> for Play {
 
     fn handle(&mut self, FromPlayer(event): FromPlayer, context: &mut Context<Self>) {
         match event {
-            engine::PlayEvent::Hungry => {
-                self.is_hungry = true;
-                self.feed(context);
-            }
+            engine::PlayEvent::Hungry => self.feed_again(context),
             engine::PlayEvent::Interrupted {
                 iteration,
                 position,

@@ -12,7 +12,7 @@ const NO_TIME: Duration = Duration::from_millis(1);
 pub(super) enum Turn {
     /// Load this item, and tell [`Playlist::place`] how long it is.
     Item(usize),
-    Interval(Duration, Place),
+    Interval(Duration, SegmentStart),
     End,
     /// It would repeat nothing for ever.
     Spinning,
@@ -20,7 +20,7 @@ pub(super) enum Turn {
 
 /// Where a segment lies in the play, and where in the segment to begin.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Place {
+pub(super) struct SegmentStart {
     pub(super) iteration: u64,
     pub(super) start: Duration,
     pub(super) offset: Duration,
@@ -58,7 +58,7 @@ impl Playlist {
         if self.item < self.spec.items.len() {
             return Turn::Item(self.item);
         }
-        let place = Place {
+        let place = SegmentStart {
             iteration: self.iteration,
             start: self.start,
             offset: Duration::ZERO,
@@ -78,7 +78,7 @@ impl Playlist {
     }
 
     /// Takes the length of the item whose turn it is. `None` if none of it is to be played.
-    pub(super) fn place(&mut self, length: Duration) -> Option<Place> {
+    pub(super) fn place(&mut self, length: Duration) -> Option<SegmentStart> {
         let left = match repeats_of(&self.spec.items[self.item]) {
             Iterations::Times(all) => Some(all - self.repeats),
             Iterations::Forever => None,
@@ -91,7 +91,7 @@ impl Playlist {
         let offset = self.target.saturating_sub(self.start);
         let passed = offset.as_nanos() / length.as_nanos().max(1);
         let passed = u32::try_from(passed).unwrap_or(u32::MAX);
-        let place = (passed == 0 && !length.is_zero()).then_some(Place {
+        let place = (passed == 0 && !length.is_zero()).then_some(SegmentStart {
             iteration: self.iteration,
             start: self.start,
             offset,
