@@ -26,7 +26,7 @@ pub(crate) fn next_id() -> u64 {
 /// What a leg or a mixer tells its owner.
 #[derive(Debug)]
 pub enum Event {
-    /// A mixer tells of its members' keys.
+    /// A mixer tells of its members' DTMF digits.
     DigitDown(Digit),
     DigitUp(Digit, Duration),
     /// The peer has sent nothing on any medium for the channels' time-out.
@@ -112,7 +112,7 @@ impl Member {
         self.leg()?.law()
     }
 
-    pub(crate) fn has_keys_as_tones(&self) -> bool {
+    pub(crate) fn has_inband_dtmf(&self) -> bool {
         self.leg().is_some_and(LegState::has_dtmf_as_tones)
     }
 
@@ -127,11 +127,11 @@ impl Member {
         self.patches.iter().any(PatchState::holds_digit)
     }
 
-    /// Ends a key that it is being sent, and whose `Up` will never come.
+    /// Ends a digit that it is being sent, and whose `Up` will never come.
     pub(crate) fn release_digits(&mut self) {
         match &mut self.body {
             Body::Leg(leg) => leg.release_digits(),
-            Body::Mixer(mixer) => mixer.key_tones.release(),
+            Body::Mixer(mixer) => mixer.dtmf_tones.release(),
         }
     }
 

@@ -67,8 +67,8 @@ pub(crate) struct MixerState {
     speakers: Vec<EndpointId>,
     /// What dialogs played in the last step, which the other dialogs hear in this one.
     played: Frame,
-    pub(crate) key_tones: DtmfTones,
-    key_converter: Converter,
+    pub(crate) dtmf_tones: DtmfTones,
+    dtmf_converter: Converter,
     /// For what dialogs hear: the members alone, and with what is played.
     input_limiters: [Limiter; 2],
     common: CommonMix,
@@ -91,7 +91,8 @@ impl MixerState {
         &mut self,
         patches: &mut [PatchState],
         streams: &mut [StreamState],
-        (inbound, outbound): (&[usize], &[usize]),
+        inbound: &[usize],
+        outbound: &[usize],
         events: &mut Events,
         tick: &mut Tick<'_>,
     ) {
@@ -132,17 +133,19 @@ impl MixerState {
         let decay = DECAY_IN_10_MS.powi(period.as_millis() as i32 / 10);
         for &index in inbound {
             let stream = &mut streams[index];
-            stream.take_keys().for_each(|signal| events(signal.into()));
-            let power = match stream.frame.is_silent() {
-                true => 0.0,
-                false => power(stream.frame.samples()),
+            stream.take_dtmf().for_each(|signal| events(signal.into()));
+            let power = if stream.frame.is_silent() {
+                0.0
+            } else {
+                power(stream.frame.samples())
             };
             let contender = &mut stream.contender;
             contender.has_sound = power > SILENCE;
             contender.loudness = power.max(contender.loudness * decay).max(SILENCE);
-            contender.speaks_for = match contender.has_sound && power > speech {
-                true => SPEAKER_HOLD,
-                false => contender.speaks_for.saturating_sub(period),
+            contender.speaks_for = if contender.has_sound && power > speech {
+                SPEAKER_HOLD
+            } else {
+                contender.speaks_for.saturating_sub(period)
             };
         }
     }
@@ -200,10 +203,10 @@ impl MixerState {
         patch::run_beside(patches, input, &mut self.played, tick);
 
         for &signal in &tick.tools.keys {
-            self.key_tones.signal(signal);
+            self.dtmf_tones.signal(signal);
         }
-        if self.key_tones.fill(tick.period, &mut members) {
-            self.key_converter.convert(&mut members, tick.rate);
+        if self.dtmf_tones.fill(tick.period, &mut members) {
+            self.dtmf_converter.convert(&mut members, tick.rate);
             patch::add(&mut self.played, &mut members);
         }
     }

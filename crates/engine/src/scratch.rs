@@ -14,12 +14,12 @@ pub(crate) struct Scratch {
 pub(crate) struct Tools {
     epoch: Instant,
     pub(crate) keys: Vec<DtmfSignal>,
-    pub(crate) reel: Reel,
+    pub(crate) reel: PictureBatch,
 }
 
 /// The pictures of one source in one step.
 #[derive(Default)]
-pub(crate) struct Reel {
+pub(crate) struct PictureBatch {
     pictures: Vec<Picture>,
     used: usize,
 }
@@ -29,7 +29,7 @@ impl Scratch {
         let tools = Tools {
             epoch,
             keys: Vec::new(),
-            reel: Reel::default(),
+            reel: PictureBatch::default(),
         };
         let inbox = Inbox::default();
         Self { inbox, tools }
@@ -43,7 +43,7 @@ impl Tools {
     }
 }
 
-impl Reel {
+impl PictureBatch {
     pub(crate) fn push(&mut self, picture: &Picture) -> &mut Picture {
         if self.used == self.pictures.len() {
             self.pictures.push(Picture::default());

@@ -56,9 +56,9 @@ impl Shaper {
                 } => (None, Some(Box::new(Agc::new(target_dbm0, max_gain_db)))),
             };
         }
-        let (keys, tones) = (shaping.clamps_dtmf, shaping.clamps_tones);
-        if (old.clamps_dtmf, old.clamps_tones) != (keys, tones) {
-            self.clamp = (keys || tones).then(|| Box::new(Clamp::new(keys, tones)));
+        let (dtmf, tones) = (shaping.clamps_dtmf, shaping.clamps_tones);
+        if (old.clamps_dtmf, old.clamps_tones) != (dtmf, tones) {
+            self.clamp = (dtmf || tones).then(|| Box::new(Clamp::new(dtmf, tones)));
         }
     }
 
@@ -70,7 +70,7 @@ impl Shaper {
         self.shaping == Shaping::default()
     }
 
-    pub(crate) fn blocks_keys(&self) -> bool {
+    pub(crate) fn blocks_dtmf(&self) -> bool {
         self.shaping.muted || self.shaping.clamps_dtmf
     }
 
@@ -93,6 +93,6 @@ impl Shaper {
 impl Node for Shaper {
     fn process(&mut self, frame: &mut Frame, tick: &mut Tick<'_>) {
         self.apply(frame, tick.period);
-        tick.dtmf_blocked |= self.blocks_keys();
+        tick.dtmf_blocked |= self.blocks_dtmf();
     }
 }

@@ -10,8 +10,8 @@ use crate::member::{EndpointId, next_id};
 use crate::mixer::Contender;
 use crate::shaper::{Shaper, Shaping};
 
-/// Keys wait in a stream for one step at most, unless its target has failed.
-const MOST_WAITING_KEYS: usize = 32;
+/// DTMF digits wait in a stream for one step at most, unless its target has failed.
+const MOST_WAITING_SIGNALS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct StreamId(u64);
@@ -45,8 +45,8 @@ pub(crate) struct StreamState {
     /// For a mix that is made for this stream alone.
     pub(crate) limiter: Limiter,
     converter: Converter,
-    keys: Vec<DtmfSignal>,
-    key_down_at_target: Option<Digit>,
+    digits: Vec<DtmfSignal>,
+    digit_down_at_target: Option<Digit>,
     dtmf_blocked: bool,
 }
 
@@ -59,8 +59,8 @@ pub(crate) struct Wiring {
     pub(crate) law: Option<Law>,
     /// For a stream that leaves a mixer, the one by which its target speaks into that mixer.
     pub(crate) reverse: Option<usize>,
-    /// Both ends have keys as tones, so a caller's keys cross in its sound and need no repeating.
-    pub(crate) has_keys_in_sound: bool,
+    /// Both ends have digits as tones, so a caller's digits cross in its sound and need no repeating.
+    pub(crate) has_inband_dtmf: bool,
 }
 
 impl StreamState {
@@ -83,14 +83,14 @@ impl StreamState {
                 rate: SampleRate::NARROW,
                 law: None,
                 reverse: None,
-                has_keys_in_sound: false,
+                has_inband_dtmf: false,
             },
             frame: Frame::default(),
             contender: Contender::default(),
             limiter: Limiter::default(),
             converter: Converter::default(),
-            keys: Vec::new(),
-            key_down_at_target: None,
+            digits: Vec::new(),
+            digit_down_at_target: None,
             dtmf_blocked: false,
         }
     }
@@ -120,43 +120,43 @@ impl StreamState {
         self.converter.convert(&mut self.frame, self.wiring.rate);
     }
 
-    /// Takes the keys that came in its source's media, and those that came by signalling.
+    /// Takes the digits that came in its source's media, and those that came by signalling.
     pub(crate) fn carry_dtmf(
         &mut self,
         in_media: &[DtmfSignal],
         signalled: &[DtmfSignal],
         blocked: bool,
     ) {
-        self.dtmf_blocked = blocked || self.shaper.blocks_keys();
+        self.dtmf_blocked = blocked || self.shaper.blocks_dtmf();
         // An `Up` always passes, since its `Down` may have done so before the last offer.
         let is_needed = |signal: &&DtmfSignal| {
-            !self.wiring.has_keys_in_sound || matches!(signal, DtmfSignal::Up { .. })
+            !self.wiring.has_inband_dtmf || matches!(signal, DtmfSignal::Up { .. })
         };
-        if self.keys.len() < MOST_WAITING_KEYS {
-            self.keys
+        if self.digits.len() < MOST_WAITING_SIGNALS {
+            self.digits
                 .extend(in_media.iter().filter(is_needed).chain(signalled));
         }
     }
 
-    /// The keys for a leg. One that went down is always let up, even past a clamp set meanwhile.
+    /// The digits for a leg. One that went down is always let up, even past a clamp set meanwhile.
     pub(crate) fn deliver_dtmf(&mut self, blocked: bool, out: &mut Vec<DtmfSignal>) {
-        for signal in self.keys.drain(..) {
+        for signal in self.digits.drain(..) {
             match signal {
                 DtmfSignal::Down { .. } if blocked || self.dtmf_blocked => continue,
-                DtmfSignal::Down { key, .. } => self.key_down_at_target = Some(key),
-                DtmfSignal::Up { .. } if self.key_down_at_target.take().is_none() => continue,
+                DtmfSignal::Down { key, .. } => self.digit_down_at_target = Some(key),
+                DtmfSignal::Up { .. } if self.digit_down_at_target.take().is_none() => continue,
                 DtmfSignal::Up { .. } => {}
             }
             out.push(signal);
         }
     }
 
-    /// The keys for a mixer's dialogs. A muted or clamped member still works the conference's menu.
-    pub(crate) fn take_keys(&mut self) -> impl Iterator<Item = DtmfSignal> {
-        self.keys.drain(..)
+    /// The digits for a mixer's dialogs. A muted or clamped member still works the conference's menu.
+    pub(crate) fn take_dtmf(&mut self) -> impl Iterator<Item = DtmfSignal> {
+        self.digits.drain(..)
     }
 
     pub(crate) fn holds_digit(&self) -> bool {
-        self.key_down_at_target.is_some()
+        self.digit_down_at_target.is_some()
     }
 }

@@ -168,7 +168,14 @@ impl Island {
                 match &mut member.body {
                     Body::Leg(leg) => leg.hear(patches, streams, links, &mut tick),
                     Body::Mixer(mixer) => {
-                        mixer.mix(patches, streams, links, &mut member.events, &mut tick);
+                        mixer.mix(
+                            patches,
+                            streams,
+                            &member.inbound,
+                            &member.outbound,
+                            &mut member.events,
+                            &mut tick,
+                        );
                     }
                 }
             });

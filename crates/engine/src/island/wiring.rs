@@ -97,9 +97,9 @@ impl Island {
                 continue;
             }
             let wiring = &mut stream.wiring;
-            wiring.has_keys_in_sound = [wiring.source, wiring.target]
+            wiring.has_inband_dtmf = [wiring.source, wiring.target]
                 .iter()
-                .all(|&end| self.members[end].has_keys_as_tones());
+                .all(|&end| self.members[end].has_inband_dtmf());
             self.members[wiring.source].outbound.push(index);
             let target = &mut self.members[wiring.target];
             target.inbound.push(index);

@@ -1,4 +1,4 @@
-//! Presses keys one after another. The endpoint decides whether they leave as events or as tones.
+//! Sends DTMF digits one after another. The endpoint decides whether they leave as events or as tones.
 
 use std::time::Duration;
 
@@ -9,13 +9,13 @@ use sound::Frame;
 use crate::patch::{Node, Tick};
 
 pub struct Dialer {
-    keys: std::vec::IntoIter<Digit>,
+    digits: std::vec::IntoIter<Digit>,
     /// In dB below 0 dBm0.
     volume: u8,
     length: Duration,
     gap: Duration,
     down: Option<Digit>,
-    /// Since the key went down, or came up.
+    /// Since the digit went down, or came up.
     elapsed: Duration,
     is_stopped: bool,
     done: Option<Box<dyn FnOnce() + Send>>,
@@ -23,13 +23,13 @@ pub struct Dialer {
 
 impl Dialer {
     pub fn new(
-        keys: Vec<Digit>,
+        digits: Vec<Digit>,
         volume: u8,
         (length, gap): (Duration, Duration),
         done: impl FnOnce() + Send + 'static,
     ) -> Self {
         Self {
-            keys: keys.into_iter(),
+            digits: digits.into_iter(),
             volume,
             length,
             gap,
@@ -40,7 +40,7 @@ impl Dialer {
         }
     }
 
-    /// It lets go of its key in the next step, and is then done.
+    /// It lets go of its digit in the next step, and is then done.
     pub fn stop(&mut self) {
         self.is_stopped = true;
     }
@@ -55,7 +55,7 @@ impl Node for Dialer {
                 (self.down, self.elapsed) = (None, Duration::ZERO);
             }
         } else if self.is_stopped || self.elapsed >= self.gap {
-            self.down = self.keys.next().filter(|_| !self.is_stopped);
+            self.down = self.digits.next().filter(|_| !self.is_stopped);
             let Some(key) = self.down else {
                 return self.done.take().map_or((), |done| done());
             };

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rtp::Footprint;
 use sound::{Converter, Frame};
 
-use super::segment::{Pen, Progress, Reading, Segment};
+use super::segment::{FrameWriter, Progress, Reading, Segment};
 use crate::patch::{Node, Tick};
 
 /// How long before the last segment ends the next one is asked for.
@@ -36,6 +36,12 @@ pub enum PlayEnd {
     Failed(String),
 }
 
+#[derive(Clone, Copy, Default)]
+struct PlayPosition {
+    iteration: u64,
+    position: Duration,
+}
+
 pub struct Player {
     queue: VecDeque<Reading>,
     /// It begins hungry, without saying so.
@@ -47,7 +53,7 @@ pub struct Player {
     starved: Duration,
     limit: Duration,
     /// Where the last segment that was played to its end left off.
-    place: (u64, Duration),
+    place: PlayPosition,
     /// For a call that changes codec while a segment plays.
     converter: Converter,
     events: Box<dyn FnMut(PlayEvent) + Send>,
@@ -65,7 +71,7 @@ impl Player {
             played: Duration::ZERO,
             starved: Duration::ZERO,
             limit: limit.unwrap_or(Duration::MAX),
-            place: (0, Duration::ZERO),
+            place: PlayPosition::default(),
             converter: Converter::default(),
             events: Box::new(events),
         }
@@ -93,7 +99,10 @@ impl Player {
         }
         self.queue.clear();
         (self.has_asked, self.has_all) = (true, false);
-        let (iteration, position) = self.place;
+        let PlayPosition {
+            iteration,
+            position,
+        } = self.place;
         (self.events)(PlayEvent::Interrupted {
             iteration,
             position,
@@ -102,7 +111,10 @@ impl Player {
 
     /// Says where the next segment will begin, in case of another interruption before it comes.
     pub fn move_to(&mut self, iteration: u64, position: Duration) {
-        self.place = (iteration, position);
+        self.place = PlayPosition {
+            iteration,
+            position,
+        };
     }
 
     pub fn stop(&mut self) {
@@ -126,27 +138,27 @@ impl Player {
         }
     }
 
-    /// Fills the pen from as many segments of one form as it takes.
+    /// Fills the writer from as many segments of one form as it takes.
     fn read(
         &mut self,
-        pen: &mut Pen<'_>,
+        writer: &mut FrameWriter<'_>,
         length: usize,
         tick: &mut Tick<'_>,
     ) -> Result<(), String> {
         let (form, has_screen) = (self.queue[0].segment.form, tick.showing.is_none());
         while let Some(reading) = self.queue.front_mut()
             && reading.segment.form == form
-            && pen.len() < length
+            && writer.len() < length
         {
-            let progress = reading.read(pen, length);
+            let progress = reading.read(writer, length);
             if has_screen && reading.segment.pictures.is_some() {
-                let timeline = tick.timeline() + form.rate().duration_of(pen.len());
+                let timeline = tick.timeline() + form.rate().duration_of(writer.len());
                 reading.show(timeline, tick)?;
             }
             match progress {
                 Progress::Playing => break,
                 Progress::Waiting => {
-                    self.starved += form.rate().duration_of(length - pen.len());
+                    self.starved += form.rate().duration_of(length - writer.len());
                     break;
                 }
                 Progress::Failed(cause) => return Err(cause),
@@ -165,12 +177,11 @@ impl Drop for Player {
     }
 }
 
-fn place_of(reading: &Reading) -> (u64, Duration) {
-    let segment = &reading.segment;
-    (
-        segment.iteration,
-        segment.start.saturating_add(reading.position()),
-    )
+fn place_of(reading: &Reading) -> PlayPosition {
+    PlayPosition {
+        iteration: reading.segment.iteration,
+        position: reading.segment.start.saturating_add(reading.position()),
+    }
 }
 
 impl Node for Player {
@@ -181,13 +192,14 @@ impl Node for Player {
         if let Some(form) = self.queue.front().map(|reading| reading.segment.form) {
             let rate = form.rate();
             let allowed = tick.period.min(self.limit - self.played);
-            let mut pen = Pen::begin(frame, form);
-            let outcome = self.read(&mut pen, rate.samples_in(allowed), tick);
-            self.played += match pen.len() == rate.samples_in(allowed) {
-                true => allowed,
-                false => rate.duration_of(pen.len()),
+            let mut writer = FrameWriter::begin(frame, form);
+            let outcome = self.read(&mut writer, rate.samples_in(allowed), tick);
+            self.played += if writer.len() == rate.samples_in(allowed) {
+                allowed
+            } else {
+                rate.duration_of(writer.len())
             };
-            pen.pad_to(rate.samples_in(tick.period));
+            writer.pad_to(rate.samples_in(tick.period));
             self.converter.convert(frame, tick.rate);
             if let Err(cause) = outcome {
                 return self.end(PlayEnd::Failed(cause));

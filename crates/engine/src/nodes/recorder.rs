@@ -62,10 +62,23 @@ pub enum RecordEvent {
 #[derive(Default)]
 struct Batch {
     samples: Vec<i16>,
-    /// The pictures end to end, and for each its length, time and whether it is a key.
+    /// The pictures end to end.
     picture_bytes: Vec<u8>,
-    pictures: Vec<(usize, Duration, bool)>,
+    pictures: Vec<PictureHeader>,
     stats: RecordingStats,
+}
+
+struct PictureHeader {
+    length: usize,
+    time: Duration,
+    is_key_frame: bool,
+}
+
+/// A picture's time by two clocks.
+#[derive(Clone, Copy)]
+struct PictureTime {
+    by_camera: Duration,
+    by_us: Duration,
 }
 
 pub struct Recorder {
@@ -75,8 +88,8 @@ pub struct Recorder {
     is_paused: bool,
     has_ended: bool,
     stats: RecordingStats,
-    /// The last picture's time by its camera and by the recording. None until a key frame.
-    last_picture: Option<(Duration, Duration)>,
+    /// None until a key frame.
+    last_picture: Option<PictureTime>,
     detector: VoiceDetector,
     converter: Converter,
     batch: Batch,
@@ -208,15 +221,22 @@ impl Node for Recorder {
         let time = match self.last_picture {
             None if !picture.key => return,
             None => clock,
-            Some((by_camera, by_us)) => (by_us + picture.time)
+            Some(PictureTime { by_camera, by_us }) => (by_us + picture.time)
                 .checked_sub(by_camera)
                 .filter(|time| time.abs_diff(clock) <= MOST_PICTURE_DRIFT)
                 .unwrap_or(clock)
                 .max(by_us + Duration::from_millis(1)),
         };
-        self.last_picture = Some((picture.time, time));
+        self.last_picture = Some(PictureTime {
+            by_camera: picture.time,
+            by_us: time,
+        });
         self.batch.picture_bytes.extend_from_slice(&picture.data);
-        (self.batch.pictures).push((picture.data.len(), time, picture.key));
+        self.batch.pictures.push(PictureHeader {
+            length: picture.data.len(),
+            time,
+            is_key_frame: picture.key,
+        });
     }
 
     fn trace(&self, footprint: &mut Footprint) {
@@ -249,11 +269,11 @@ impl<S: Sink> Job for Writing<S> {
         while let Some(mut batch) = self.reader.pop() {
             sink.write_sound(&batch.samples);
             let mut bytes = &batch.picture_bytes[..];
-            for (length, time, key) in batch.pictures.drain(..) {
+            for header in batch.pictures.drain(..) {
                 let data;
-                (data, bytes) = bytes.split_at(length);
+                (data, bytes) = bytes.split_at(header.length);
                 data.clone_into(&mut self.picture.data);
-                (self.picture.time, self.picture.key) = (time, key);
+                (self.picture.time, self.picture.key) = (header.time, header.is_key_frame);
                 sink.write_picture(&self.picture);
             }
             self.stats = batch.stats;

@@ -42,12 +42,12 @@ pub struct Segment {
 }
 
 /// A frame while it is being written.
-pub(super) enum Pen<'a> {
+pub(super) enum FrameWriter<'a> {
     G711(Law, &'a mut Vec<u8>),
     Linear(&'a mut Vec<i16>),
 }
 
-impl<'a> Pen<'a> {
+impl<'a> FrameWriter<'a> {
     pub(super) fn begin(frame: &'a mut Frame, form: Form) -> Self {
         match form {
             Form::G711(law) => Self::G711(law, frame.write_g711(law)),
@@ -150,42 +150,44 @@ impl Reading {
         is_known && rest < self.segment.form.rate().samples_in(time)
     }
 
-    /// Writes on until the pen holds `length` samples or the segment is over.
-    pub(super) fn read(&mut self, pen: &mut Pen<'_>, length: usize) -> Progress {
-        let before = pen.len();
-        let sound = self.read_sound(pen, length);
+    /// Writes on until the writer holds `length` samples or the segment is over.
+    pub(super) fn read(&mut self, writer: &mut FrameWriter<'_>, length: usize) -> Progress {
+        let before = writer.len();
+        let sound = self.read_sound(writer, length);
         if matches!(sound, Progress::Ended) {
             let rest = self.end.saturating_sub(self.position);
-            pen.pad_to(before.saturating_add(rest).clamp(pen.len(), length));
+            writer.pad_to(before.saturating_add(rest).clamp(writer.len(), length));
         }
-        self.position += pen.len() - before;
+        self.position += writer.len() - before;
         match sound {
             Progress::Ended if self.position < self.end => Progress::Playing,
             other => other,
         }
     }
 
-    fn read_sound(&mut self, pen: &mut Pen<'_>, length: usize) -> Progress {
+    fn read_sound(&mut self, writer: &mut FrameWriter<'_>, length: usize) -> Progress {
         let feed = match &mut self.segment.sound {
             None => return Progress::Ended,
             Some(Sound::Streamed(feed)) => feed,
             Some(Sound::Whole(clip)) => {
-                let wanted = length - pen.len();
-                pen.copy_clip(clip, self.position, wanted);
-                return match self.position + wanted < clip.len() {
-                    true => Progress::Playing,
-                    false => Progress::Ended,
+                let wanted = length - writer.len();
+                writer.copy_clip(clip, self.position, wanted);
+                return if self.position + wanted < clip.len() {
+                    Progress::Playing
+                } else {
+                    Progress::Ended
                 };
             }
         };
-        while pen.len() < length {
+        while writer.len() < length {
             let chunk = match feed.peek() {
                 Next::Ready(chunk) => chunk,
                 Next::Late => return Progress::Waiting,
                 Next::End => return Progress::Ended,
                 Next::Failed(cause) => return Progress::Failed(cause.to_owned()),
             };
-            self.used_of_chunk += pen.copy_bytes(&chunk[self.used_of_chunk..], length - pen.len());
+            self.used_of_chunk +=
+                writer.copy_bytes(&chunk[self.used_of_chunk..], length - writer.len());
             if self.used_of_chunk == chunk.len() {
                 self.used_of_chunk = 0;
                 feed.advance();
