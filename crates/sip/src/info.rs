@@ -1,4 +1,4 @@
-//! The bodies of INFO that are about media: keys, and requests for a key frame.
+//! The bodies of INFO that are about media: DTMF digits, and requests for a key frame.
 
 use std::time::Duration;
 
@@ -39,7 +39,7 @@ impl Signal {
             return Ok(opens_element(&text, "picture_fast_update").then_some(Self::KeyFrameWanted));
         }
         if is_type(content_type, DTMF) {
-            return key(text.trim(), USUAL_PRESS);
+            return digit(text.trim(), USUAL_PRESS);
         }
         let field = |wanted: &str| {
             let mut fields = text.lines().map(syntax::name_and_value);
@@ -50,12 +50,12 @@ impl Signal {
             .filter(|&milliseconds| milliseconds > 0)
             .map_or(USUAL_PRESS, Duration::from_millis);
         let signal = field("Signal").ok_or("the body has no Signal line")?;
-        key(signal, duration.min(LONGEST_PRESS))
+        digit(signal, duration.min(LONGEST_PRESS))
     }
 }
 
-/// A key is spelled as its symbol, or as its event code (RFC 4733 §3.2).
-fn key(spelling: &str, duration: Duration) -> Result<Option<Signal>, &'static str> {
+/// A digit is spelled as its symbol, or as its event code (RFC 4733 §3.2).
+fn digit(spelling: &str, duration: Duration) -> Result<Option<Signal>, &'static str> {
     let key = match spelling.as_bytes() {
         b"16" | b"!" => return Ok(None),
         &[symbol] => Digit::from_symbol(symbol.into()),

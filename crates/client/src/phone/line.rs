@@ -22,7 +22,7 @@ const STEP: Duration = Duration::from_millis(10);
 /// After a longer stall, as when the machine slept, the missed steps are not made up.
 const LONGEST_STALL: Duration = Duration::from_secs(1);
 const MOST_PACKETS: usize = 32_768;
-const MOST_KEYS: usize = 4096;
+const MOST_DIGITS: usize = 4096;
 const MOST_PICTURE_BYTES: usize = 64 << 20;
 
 type Speaker = Box<dyn FnMut(&[i16]) + Send>;
@@ -38,7 +38,7 @@ pub(super) struct Line {
     pub(super) ear: Ear,
     pub(super) packets: VecDeque<Packet>,
     pub(super) video_packets: VecDeque<Packet>,
-    pub(super) keys: VecDeque<KeyHeard>,
+    pub(super) digits: VecDeque<KeyHeard>,
     pub(super) pictures: VecDeque<Seen>,
     pub(super) key_frame_requests: usize,
     picture_bytes: usize,
@@ -93,7 +93,7 @@ impl Line {
             ear: Ear::default(),
             packets: VecDeque::new(),
             video_packets: VecDeque::new(),
-            keys: VecDeque::new(),
+            digits: VecDeque::new(),
             pictures: VecDeque::new(),
             key_frame_requests: 0,
             picture_bytes: 0,
@@ -151,7 +151,7 @@ impl Line {
         self.ear.forget();
         self.packets.clear();
         self.video_packets.clear();
-        self.keys.clear();
+        self.digits.clear();
         self.pictures.clear();
         self.picture_bytes = 0;
     }
@@ -193,7 +193,7 @@ impl Line {
                     duration,
                     at: now,
                 };
-                push_bounded(&mut self.keys, heard, MOST_KEYS);
+                push_bounded(&mut self.digits, heard, MOST_DIGITS);
             }
         }
     }

@@ -221,7 +221,7 @@ impl Phone {
 
     /// Those that have ended: events, or tones on a call without events.
     pub fn keys(&self) -> Vec<KeyHeard> {
-        self.line().keys.iter().copied().collect()
+        self.line().digits.iter().copied().collect()
     }
 
     pub fn pictures(&self) -> Vec<Seen> {

@@ -49,7 +49,7 @@ pub(super) fn open(input: Input, codec: VideoCodec) -> Result<Opened> {
 fn open_as<S: Stream>(input: Input, codec: VideoCodec) -> Result<Opened> {
     let mut reader = Reader {
         input,
-        place: Place::<S>::default(),
+        cursor: Cursor::<S>::default(),
     };
     let (mut picture, mut tally) = (Picture::default(), Tally::default());
     while reader.read(&mut picture)? {
@@ -58,7 +58,7 @@ fn open_as<S: Stream>(input: Input, codec: VideoCodec) -> Result<Opened> {
     if tally.extent.pictures == 0 {
         return Err(Error::Damaged("it holds no picture"));
     }
-    reader.place = Place::default();
+    reader.cursor = Cursor::default();
     Ok(Opened {
         codec,
         extent: tally.extent,
@@ -68,11 +68,11 @@ fn open_as<S: Stream>(input: Input, codec: VideoCodec) -> Result<Opened> {
 
 struct Reader<S> {
     input: Input,
-    place: Place<S>,
+    cursor: Cursor<S>,
 }
 
 #[derive(Clone, Default)]
-struct Place<S> {
+struct Cursor<S> {
     offset: u64,
     stream: S,
 }
@@ -81,8 +81,8 @@ impl<S: Stream> Reader<S> {
     fn read(&mut self, picture: &mut Picture) -> Result<bool> {
         while !self.at_end() {
             self.read_data(&mut picture.data)?;
-            self.place.offset += picture.data.len() as u64;
-            if self.place.stream.interpret(picture)? {
+            self.cursor.offset += picture.data.len() as u64;
+            if self.cursor.stream.interpret(picture)? {
                 return Ok(true);
             }
         }
@@ -92,7 +92,7 @@ impl<S: Stream> Reader<S> {
     fn read_data(&mut self, data: &mut Vec<u8>) -> Result<()> {
         let mut window = FIRST_WINDOW_BYTES;
         while window <= MAX_PICTURE_BYTES {
-            self.input.read_up_to(self.place.offset, window, data)?;
+            self.input.read_up_to(self.cursor.offset, window, data)?;
             if let Some(end) =
                 S::end_of_picture(data).or((data.len() < window).then_some(data.len()))
             {
@@ -105,7 +105,7 @@ impl<S: Stream> Reader<S> {
     }
 
     fn at_end(&self) -> bool {
-        self.place.offset >= self.input.length()
+        self.cursor.offset >= self.input.length()
     }
 }
 
@@ -119,16 +119,16 @@ impl<S: Stream> Demuxer for Reader<S> {
     }
 
     fn seek(&mut self, time: Duration) -> Result<()> {
-        self.place = Place::default();
-        let (mut best, mut before) = (Place::default(), Place::default());
+        self.cursor = Cursor::default();
+        let (mut best, mut before) = (Cursor::default(), Cursor::default());
         let mut picture = Picture::default();
         while !time.is_zero() && self.read(&mut picture)? && picture.time <= time {
             if picture.key {
                 best = before;
             }
-            before = self.place.clone();
+            before = self.cursor.clone();
         }
-        self.place = best;
+        self.cursor = best;
         Ok(())
     }
 }

@@ -27,7 +27,7 @@ pub(in crate::file) fn open(mut input: Input) -> Result<Opened> {
     if u64::from(word(&header, INDEX_OFFSET)) > input.length() {
         return Err(Error::CutShort);
     }
-    let start = Place {
+    let start = Cursor {
         offset: word(&header, FIRST_FRAME).into(),
         frames_left: word(&header, FRAME_COUNT),
         timeline: Timeline::default(),
@@ -36,7 +36,7 @@ pub(in crate::file) fn open(mut input: Input) -> Result<Opened> {
         input,
         depacketizer: Depacketizer::new(packing_of(codec), parameter_sets(&header)),
         start,
-        place: start,
+        cursor: start,
         packets: Vec::new(),
     };
     let end = Duration::from_millis(word(&header, MILLISECONDS).into());
@@ -66,13 +66,13 @@ fn parameter_sets(header: &[u8]) -> &[u8] {
 struct Reader {
     input: Input,
     depacketizer: Depacketizer,
-    start: Place,
-    place: Place,
+    start: Cursor,
+    cursor: Cursor,
     packets: Vec<u8>,
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct Cursor {
     offset: u64,
     frames_left: u32,
     timeline: Timeline,
@@ -96,20 +96,20 @@ impl Reader {
         if late_start.is_some() {
             self.start.timeline = Timeline::from_zero_to(first);
         }
-        self.place = self.start;
+        self.cursor = self.start;
         Ok(late_start.unwrap_or_default())
     }
 
     fn next_frame(&mut self) -> Result<Option<Frame>> {
-        while self.place.frames_left > 0 {
-            let offset = self.place.offset;
+        while self.cursor.frames_left > 0 {
+            let offset = self.cursor.offset;
             let header: [u8; FRAME_HEADER_BYTES] = self.input.array_at(offset)?;
             let size = word(&header, 0) as usize;
             if !(FRAME_HEADER_BYTES..=MAX_FRAME_BYTES).contains(&size) {
                 return Err(Error::Damaged("a frame has an impossible size"));
             }
-            self.place.offset += size as u64;
-            self.place.frames_left -= 1;
+            self.cursor.offset += size as u64;
+            self.cursor.frames_left -= 1;
             let packets = word(&header, 4);
             if packets > 0 {
                 let packets_offset = offset + FRAME_HEADER_BYTES as u64;
@@ -120,7 +120,7 @@ impl Reader {
                     packets,
                     key: word(&header, 16) != 0,
                     timestamp,
-                    time: self.place.timeline.time_at(timestamp),
+                    time: self.cursor.timeline.time_at(timestamp),
                 }));
             }
         }
@@ -168,7 +168,7 @@ impl Demuxer for Reader {
 
     /// Walks the frames' headers, since a killed recording has no index.
     fn seek(&mut self, time: Duration) -> Result<()> {
-        self.place = self.start;
+        self.cursor = self.start;
         let (mut best, mut before) = (self.start, self.start);
         while let Some(frame) = self
             .next_frame()?
@@ -177,9 +177,9 @@ impl Demuxer for Reader {
             if frame.key {
                 best = before;
             }
-            before = self.place;
+            before = self.cursor;
         }
-        self.place = best;
+        self.cursor = best;
         Ok(())
     }
 }
