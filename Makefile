@@ -50,12 +50,13 @@ fi
 	{ echo "Rust is missing. Install it from https://rustup.rs and try again." >&2; exit 1; }
 endef
 
-.PHONY: help run demo cluster test lint fuzz soak bench deb
+.PHONY: help run demo build cluster test lint fuzz soak bench deb
 .NOTPARALLEL:
 
 help:
 	@echo "make run      serve on loopback; CONFIG=FILE names a configuration"
 	@echo "make demo     start a server, call it, and show the exchange"
+	@echo "make build    build every program in $(TARGET)/release, as it is packaged and measured"
 	@echo "make cluster  serve on loopback with two servers behind Kamailio"
 	@echo "make test     run every test"
 	@echo "make lint     check formatting, Clippy's lints, the scripts, the console and the container files"
@@ -66,11 +67,15 @@ help:
 
 run:
 	$(call set_up,$(BUILD_PACKAGES))
-	cargo run --release $(if $(CONFIG),-- --config "$(CONFIG)")
+	cargo run --profile quick $(if $(CONFIG),-- --config "$(CONFIG)")
 
 demo:
 	$(call set_up,$(BUILD_PACKAGES))
-	cargo run --release -- demo
+	cargo run --profile quick -- demo
+
+build:
+	$(call set_up,$(WORKSPACE_PACKAGES))
+	cargo build --release --workspace
 
 cluster:
 	$(call set_up,$(CLUSTER_PACKAGES))
@@ -115,7 +120,6 @@ bench:
 	$(call set_up,$(BUILD_PACKAGES) sip-tester)
 	cargo run --release -- bench $(BENCH)
 
-deb:
+deb: build
 	$(call set_up,$(DEB_PACKAGES))
-	cargo build --release --package media_server --package phone
 	conf/debian/build "$(TARGET)/release"

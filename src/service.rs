@@ -1,11 +1,13 @@
 //! A whole server inside this process: the actors, and the admin port in front of them.
 
 use std::net::TcpListener;
+use std::thread;
 
 use actors::Server;
 use anyhow::{Context, Result, anyhow, ensure};
 use settings::Settings;
 use slog::Logger;
+use tokio::sync::oneshot;
 
 use crate::admin::Admin;
 
@@ -35,25 +37,44 @@ impl Service {
     }
 
     /// Applies what can change under running calls, and names the tables whose other changes cannot.
-    pub(crate) fn reload(&mut self, wanted: &Settings) -> Result<Vec<&'static str>> {
+    pub(crate) async fn reload(&mut self, wanted: &Settings) -> Result<Vec<&'static str>> {
         let next = reloadable_part(&self.settings, wanted);
         let listen = next.admin.listen;
         ensure!(
             next.admin.token.is_some() || listen.ip().to_canonical().is_loopback(),
             "admin.token: is required while the admin port listens on {listen}"
         );
-        self.server
-            .reload(&next)
-            .map_err(|error| anyhow!("{error}"))?;
+        self.reload_server(next.clone()).await?;
         self.admin.set_token(next.admin.token.clone());
         self.settings = next;
         Ok(differing_tables(&self.settings, wanted))
+    }
+
+    /// Reads the certificate and opens the call records again, as the settings in force name them.
+    pub(crate) async fn reopen_files(&self) -> Result<()> {
+        self.reload_server(self.settings.clone()).await
+    }
+
+    async fn reload_server(&self, settings: Settings) -> Result<()> {
+        let server = self.server.clone();
+        on_own_thread(move || Ok(server.reload(&settings)?)).await
     }
 
     /// Closes the admin port. The calls are ended first, by draining or stopping `server`.
     pub(crate) async fn close(self) {
         self.admin.stop().await;
     }
+}
+
+/// For work on files, since this thread carries SIP. A disk that hangs does not hold up our exit either.
+pub(crate) async fn on_own_thread<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let (reply, result) = oneshot::channel();
+    thread::Builder::new()
+        .name("reload".into())
+        .spawn(move || drop(reply.send(work())))?;
+    result.await.context("a fault of the server")?
 }
 
 fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings {

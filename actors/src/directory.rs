@@ -4,26 +4,30 @@ use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use actix::Addr;
+use actix::Recipient;
 use msml::ConnectionId;
 
-use crate::connection::Connection;
+use crate::messages::call::Describe;
+use crate::messages::object::Object;
+use crate::messages::sip::FromPeer;
 
-#[derive(Default)]
+/// Anyone may look a connection up. Only the connection manager lists one.
+#[derive(Clone, Default)]
 pub(crate) struct Directory(Arc<RwLock<Entries>>);
 
 #[derive(Default)]
 struct Entries {
-    by_tag: HashMap<Arc<str>, Entry>,
+    by_tag: HashMap<Arc<str>, Arc<Entry>>,
     by_address: HashMap<SocketAddr, Arc<str>>,
 }
 
-#[derive(Clone)]
 pub(crate) struct Entry {
     pub(crate) tag: Arc<str>,
-    pub(crate) actor: Addr<Connection>,
     /// The host that sent its INVITE.
     pub(crate) peer: IpAddr,
+    pub(crate) object: Arc<Object>,
+    pub(crate) sip: Recipient<FromPeer>,
+    pub(crate) describe: Recipient<Describe>,
 }
 
 /// A connection's place in the directory, which it leaves when this is dropped.
@@ -36,19 +40,21 @@ pub(crate) struct Listing {
 impl Directory {
     pub(crate) fn add(&self, entry: Entry) -> Listing {
         let tag = Arc::clone(&entry.tag);
-        self.write().by_tag.insert(Arc::clone(&tag), entry);
+        self.write()
+            .by_tag
+            .insert(Arc::clone(&tag), Arc::new(entry));
         Listing {
-            directory: Self(Arc::clone(&self.0)),
+            directory: self.clone(),
             tag,
             address: None,
         }
     }
 
-    pub(crate) fn by_tag(&self, tag: &str) -> Option<Entry> {
+    pub(crate) fn by_tag(&self, tag: &str) -> Option<Arc<Entry>> {
         self.read().by_tag.get(tag).cloned()
     }
 
-    pub(crate) fn find(&self, id: &ConnectionId) -> Option<Entry> {
+    pub(crate) fn find(&self, id: &ConnectionId) -> Option<Arc<Entry>> {
         let entries = self.read();
         let tag = match id {
             ConnectionId::Tag(tag) => tag,
@@ -57,7 +63,7 @@ impl Directory {
         entries.by_tag.get(tag).cloned()
     }
 
-    pub(crate) fn all(&self) -> Vec<Entry> {
+    pub(crate) fn all(&self) -> Vec<Arc<Entry>> {
         let mut all: Vec<_> = self.read().by_tag.values().cloned().collect();
         all.sort_by(|a, b| a.tag.cmp(&b.tag));
         all

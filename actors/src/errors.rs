@@ -1,6 +1,6 @@
-//! The MSML errors that several actors give.
+//! The MSML errors that several actors give, and the error of a server that cannot start.
 
-use std::fmt::Display;
+use std::fmt::{self, Display};
 
 use msml::{Code, Error};
 use store::ErrorKind;
@@ -26,3 +26,21 @@ pub(crate) fn fault(what: impl Display) -> Error {
 pub(crate) fn missing(id: &dyn Display) -> Error {
     Error::new(Code::NoSuchObject, format!("{id} does not exist"))
 }
+
+/// Names the setting or the address that could not be used.
+#[derive(Debug)]
+pub struct StartError(String);
+
+impl StartError {
+    pub(crate) fn of<E: Display>(what: impl Display) -> impl FnOnce(E) -> Self {
+        move |cause| Self(format!("{what}: {cause}"))
+    }
+}
+
+impl Display for StartError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for StartError {}

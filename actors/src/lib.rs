@@ -1,10 +1,10 @@
 //! The control plane: one actor for each connection, dialog, primitive and manager.
 //!
 //! Actors decide, and the engine moves sound: no packet or frame passes through a mailbox.
+//! Imports point one way: from `server`, through the managers and their children, to `messages`.
 
 mod admission;
 mod alarm;
-mod archive;
 mod conference;
 mod config;
 mod connection;
@@ -15,11 +15,9 @@ mod faults;
 mod managers;
 mod messages;
 mod metrics;
-mod object;
 mod primitives;
 mod resources;
 mod server;
-mod services;
 mod streams;
 mod supervise;
 mod trace;
@@ -27,5 +25,6 @@ mod transaction;
 mod transport;
 mod tree;
 
-pub use server::{Server, StartError};
+pub use errors::StartError;
+pub use server::Server;
 pub use tree::Node;

@@ -10,6 +10,7 @@ use std::task::Poll;
 
 use actix::{Actor, Context, Handler, Message, Recipient};
 use prometheus_client::metrics::counter::Counter;
+use tokio::sync::mpsc;
 
 /// Sends its message when it is dropped, however that comes about.
 pub(crate) struct Farewell<M: Message<Result = ()> + Send> {
@@ -47,6 +48,28 @@ impl<M: Message<Result = ()> + Send> Drop for Farewell<M> {
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct Dismiss;
+
+/// Travels with a piece of work. The work is acknowledged when the last clone is dropped, which
+/// happens too if the actor that held it has died.
+#[derive(Clone)]
+pub(crate) struct Ack {
+    _sender: mpsc::Sender<()>,
+}
+
+impl Ack {
+    /// With a future that ends at the acknowledgement.
+    pub(crate) fn new() -> (Self, impl Future<Output = ()>) {
+        let (_sender, mut receiver) = mpsc::channel(1);
+        (Self { _sender }, async move {
+            receiver.recv().await;
+        })
+    }
+}
+
+/// The server is stopping. Acknowledged when the dialogs below the receiver have ended.
+#[derive(Clone, Message)]
+#[rtype(result = "()")]
+pub(crate) struct Shutdown(pub(crate) Ack);
 
 /// Runs an actor so that it outlives its panics, with its state and its mailbox.
 /// It must not spawn async blocks into its own context: one that has panicked panics again.

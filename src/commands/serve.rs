@@ -12,7 +12,7 @@ use slog::{Logger, error, info, warn};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::logging::{Logging, Prepared};
-use crate::service::Service;
+use crate::service::{Service, on_own_thread};
 
 /// What systemd is asked to wait beyond the drain, for the last BYEs and recordings.
 const TIME_TO_CLOSE: Duration = Duration::from_secs(60);
@@ -50,10 +50,9 @@ async fn serve(config: Option<&Path>, settings: Settings, logging: &Logging) -> 
         config,
         logging,
         log,
-        signals,
         service,
     };
-    running.until_stopped().await;
+    running.until_stopped(signals).await;
     Ok(())
 }
 
@@ -61,14 +60,13 @@ struct Running<'a> {
     config: Option<&'a Path>,
     logging: &'a Logging,
     log: Logger,
-    signals: Signals,
     service: Service,
 }
 
 impl Running<'_> {
-    async fn until_stopped(mut self) {
+    async fn until_stopped(mut self, mut signals: Signals) {
         let server = self.service.server.clone();
-        self.until_told_to_stop().await;
+        self.until_told_to_stop(&mut signals).await;
         let drain = self.service.settings.shutdown.drain;
         let longest = humantime::format_duration(drain);
         info!(self.log, "draining; a second signal hangs up the calls"; "at_most" => %longest);
@@ -82,30 +80,33 @@ impl Running<'_> {
         );
         tokio::select! {
             () = server.drain() => {}
-            () = self.until_told_to_stop() => server.stop().await,
+            () = self.until_told_to_stop(&mut signals) => server.stop().await,
         }
         self.service.close().await;
         info!(self.log, "stopped");
     }
 
-    async fn until_told_to_stop(&mut self) {
-        loop {
-            tokio::select! {
-                _ = self.signals.terminate.recv() => return,
-                _ = self.signals.interrupt.recv() => return,
-                _ = self.signals.hang_up.recv() => self.reload(),
+    async fn until_told_to_stop(&mut self, signals: &mut Signals) {
+        let reloading = async {
+            while signals.hang_up.recv().await.is_some() {
+                self.reload().await;
             }
+        };
+        tokio::select! {
+            _ = signals.terminate.recv() => {}
+            _ = signals.interrupt.recv() => {}
+            () = reloading => {}
         }
     }
 
-    fn reload(&mut self) {
-        match self.apply_the_file() {
+    async fn reload(&mut self) {
+        match self.apply_the_file().await {
             Ok(waiting) if waiting.is_empty() => info!(self.log, "reloaded"),
             Ok(waiting) => {
                 info!(self.log, "reloaded; other changes need a restart"; "tables" => waiting.join(","));
             }
             Err(cause) => {
-                self.reopen_files();
+                self.reopen_files().await;
                 for line in format!("{cause:#}").lines() {
                     error!(self.log, "not reloaded, so the old settings hold: {line}");
                 }
@@ -114,18 +115,22 @@ impl Running<'_> {
     }
 
     /// All that can fail comes before anything changes.
-    fn apply_the_file(&mut self) -> Result<Vec<&'static str>> {
-        let wanted = Settings::load(self.config)?;
-        let prepared = Prepared::new(&wanted.log)?;
-        let waiting = self.service.reload(&wanted)?;
+    async fn apply_the_file(&mut self) -> Result<Vec<&'static str>> {
+        let config = self.config.map(Path::to_owned);
+        let read = move || {
+            let wanted = Settings::load(config.as_deref())?;
+            Ok((Prepared::new(&wanted.log)?, wanted))
+        };
+        let (prepared, wanted) = on_own_thread(read).await?;
+        let waiting = self.service.reload(&wanted).await?;
         self.logging.apply(prepared);
         Ok(waiting)
     }
 
     /// The signal may come from logrotate, which needs its new files whatever state the configuration is in.
-    fn reopen_files(&self) {
+    async fn reopen_files(&self) {
         self.logging.reopen();
-        if let Err(cause) = self.service.server.reload(&self.service.settings) {
+        if let Err(cause) = self.service.reopen_files().await {
             error!(self.log, "cannot reopen the files in use: {cause}");
         }
     }

@@ -1,6 +1,7 @@
 //! Conferences: who hears whom, how long they live, and what can be asked about them.
 
-use client::Call;
+use client::{Call, Method, Offer, SDP};
+use formats::VideoPacking;
 
 use crate::rig::*;
 
@@ -244,4 +245,50 @@ fn rooms_reservations_and_members_stop_at_their_limits() {
         .map(|each| control.code(&join(&each.id(), &second, "")));
     assert_eq!(codes, [200, 200, 200, 200, 200, 521]);
     server.finish_with(members.into_iter().chain([control]));
+}
+
+#[test]
+fn a_caller_who_was_answered_keeps_the_room_open_when_its_last_member_leaves() {
+    let server = Server::start();
+    let (control, [leaving]) = room(&server, ("", ""), [LOW]);
+    let arriving = server.dial().user("conf=room").open().unwrap();
+    let invite = arriving
+        .request(Method::Invite)
+        .with_body(SDP, arriving.sdp());
+    let answer = arriving.send(&invite).unwrap();
+    leaving.bye().unwrap();
+    server.wait_for_actors("stream", 0);
+    arriving.acknowledge(&invite, &answer).unwrap();
+    let third = server.call_humming(HIGH);
+    control.ask(&join(&third.id(), ROOM, ""));
+    arriving.hears(&[HIGH]);
+    arriving.bye().unwrap();
+    third.bye().unwrap();
+    assert_eq!(control.next("msml.conf.nomedia").id, ROOM);
+    server.finish_with([control]);
+}
+
+#[test]
+fn a_caller_who_adds_video_is_joined_with_it_and_keeps_its_mute() {
+    let server = Server::start();
+    let caller = server.dial().user("conf=room").connect().unwrap();
+    server.wait_for_actors("stream", 2);
+    let mute = "<stream media='audio' dir='from-id1'><gain amt='mute'/></stream>";
+    caller.ask(&format!(
+        "<modifystream id1='{}' id2='{ROOM}'>{mute}</modifystream>",
+        caller.id()
+    ));
+    caller
+        .reinvite(Offer::video(VideoPacking::Rfc6184))
+        .unwrap();
+    let streams = server.wait_for_actors("stream", 4);
+    assert_eq!(
+        streams
+            .iter()
+            .filter(|each| each["media"] == "video")
+            .count(),
+        2
+    );
+    server.wait_for_state("operator", "muted");
+    server.finish_with([caller]);
 }

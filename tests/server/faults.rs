@@ -3,6 +3,7 @@
 //! The tests' build of the program panics at a name that ends in `panic-in-` and a place.
 
 use std::fs;
+use std::process::Command;
 
 use client::Call;
 
@@ -140,4 +141,36 @@ fn a_full_disk_fails_the_recording_and_spares_the_old_file_and_the_call() {
     call.has_heard(&[LOW]);
     call.bye().unwrap();
     server.finish();
+}
+
+#[test]
+fn a_panic_in_a_conference_hangs_up_its_members_and_frees_its_name() {
+    beside_other_calls(|server, call| {
+        let room = "conf:panic-in-conference";
+        let create =
+            "<createconference name='panic-in-conference' deletewhen='nocontrol' term='false'/>";
+        call.ask(create);
+        let member = server.call();
+        call.ask(&join(&member.id(), room, ""));
+        assert_eq!(call.code(&format!("<destroyconference id='{room}'/>")), 430);
+        member.hung_up(PATIENCE).unwrap();
+        server.wait_for_actors("conference", 0);
+        call.ask(create);
+        assert_eq!(server.metric("panics_total"), 1.0);
+    });
+}
+
+#[test]
+fn a_reload_that_hangs_on_a_file_holds_up_neither_calls_nor_the_exit() {
+    let server = Server::start();
+    let configuration = server.path("media_server.toml");
+    fs::remove_file(&configuration).unwrap();
+    output_of(Command::new("mkfifo").arg(&configuration));
+    server.signal("HUP");
+    // This returns when the server has opened the pipe, from which it then reads in vain.
+    let _pipe = fs::File::create(&configuration).unwrap();
+    let call = server.call();
+    call.run(&report(""));
+    call.done();
+    server.finish_with([call]);
 }

@@ -223,3 +223,33 @@ fn the_rtf_file_leaves_out_the_labels_and_clients_that_are_off() {
         assert_mentions(line, &["FUNC ! MOML"]);
     }
 }
+
+#[test]
+fn a_server_whose_ports_are_used_up_is_not_ready_and_still_takes_control_dialogs() {
+    let setup = Setup::new();
+    let first = setup.ports.rtp().start;
+    let server = setup
+        .set("rtp.ports", format!("{first}-{}", first + 3))
+        .start();
+    let call = server
+        .dial()
+        .offer(client::Offer::video(formats::VideoPacking::Rfc6184))
+        .connect()
+        .unwrap();
+    let prober = server.dial().open().unwrap();
+    let states = || {
+        (
+            server.get("/readyz").0,
+            prober
+                .send(&prober.request(Method::Options))
+                .unwrap()
+                .status,
+        )
+    };
+    assert_eq!(states(), (503, 503));
+    assert_eq!(refusal(server.dial()).status, 503);
+    let control = server.control();
+    call.bye().unwrap();
+    wait_until("the server to be ready", || states() == (200, 200));
+    server.finish_with([control]);
+}

@@ -5,10 +5,10 @@ use msml::{AuditResult, ConferenceReport, ObjectReport};
 use serde_json::json;
 use tokio::sync::oneshot;
 
-use super::Conference;
+use super::actor::Conference;
 use crate::messages::controller::Controller;
-use crate::object::AuditObject;
-use crate::streams::Party;
+use crate::messages::object::AuditObject;
+use crate::messages::party::Party;
 use crate::tree::{Inspect, Report};
 
 impl Handler<AuditObject> for Conference {
@@ -23,7 +23,7 @@ impl Handler<AuditObject> for Conference {
             states,
             object: ObjectReport::Conference(ConferenceReport {
                 id: self.id.clone(),
-                delete_when: self.delete_when,
+                delete_when: self.membership.delete_when(),
                 hang_up: self.hangs_up,
                 mixers: self.mixers.clone(),
                 controller: self.controller.as_ref().map(Controller::id),
@@ -38,8 +38,8 @@ impl Handler<Inspect> for Conference {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let named = |member: &Party| (member.endpoint.id(), member.id.to_string());
-        let members: Vec<_> = self.members.iter().map(named).collect();
+        let named = |member: &Party| (member.endpoint.id(), member.profile.id.to_string());
+        let members: Vec<_> = self.membership.members().map(named).collect();
         let report = Report::new(if self.live.is_some() {
             "mixing"
         } else {
@@ -47,7 +47,7 @@ impl Handler<Inspect> for Conference {
         })
         .with(json!({
             "members": members.iter().map(|(_, id)| id).collect::<Vec<_>>(),
-            "deletewhen": format!("{:?}", self.delete_when).to_lowercase(),
+            "deletewhen": format!("{:?}", self.membership.delete_when()).to_lowercase(),
             "samplerate": self.dialogs.target.media.get().rate.0,
             "controller": self.controller.as_ref().map(|each| each.id().to_string()),
         }));

@@ -3,51 +3,54 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix::{
-    ActorFutureExt, Addr, AsyncContext, Context, Handler, Message, MessageResult, WrapFuture,
-};
+use actix::{ActorFutureExt, AsyncContext, Context, Handler, MessageResult, WrapFuture};
 use engine::{Event, LegReport};
 use formats::Digit;
-use msml::Medium;
+use msml::{ConnectionId, Medium};
 use sip::Needs;
 use slog::{debug, error, warn};
 
-use super::{Cause, Connection};
+use super::actor::{Connection, FromEngine};
+use crate::admission::Closure;
 use crate::dialog::Media;
-use crate::object::Introduce;
-use crate::streams::{Nature, Party, Renewal};
+use crate::messages::call::Cause;
+use crate::messages::object::{Introduce, Introduction};
+use crate::messages::party::{Nature, Party, Profile};
+use crate::messages::streams::ChangeStreams;
 
 /// How often a call's packets are added to the server's counters.
 const COUNT_EVERY: Duration = Duration::from_secs(10);
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(super) enum FromEngine {
-    Event(Event),
-    Figures(Box<LegReport>),
-}
-
 impl Connection {
-    /// Checks the service and gets the ports, and then answers.
+    /// Gets the ports and checks the service, and then answers.
     pub(super) fn prepare_answer(&mut self, needs: Needs, context: &mut Context<Self>) {
-        let Some(line) = self.live.as_ref().map(|live| &live.line) else {
+        let Some(live) = &mut self.live else {
             return;
         };
-        let services = Arc::clone(&self.services);
-        let binding = line.bind(&needs, services.ports.clone().into());
-        let checking = self.check_service(context);
+        if let Err((status, cause)) = &self.service.purpose {
+            return self.call.reject(*status, cause);
+        }
+        let resources = Arc::clone(&self.resources);
+        let binding = live.line.bind(&needs, resources.ports.clone());
+        let setting_up = live.setting_up.take();
+        let checking = self.service.check(Arc::clone(&resources));
         let preparing = async move {
-            checking.await?;
-            binding.await.map_err(|error| {
-                let refused = &services.metrics.connections_refused;
-                refused.get_or_create(&[("reason", "ports")]).inc();
+            let bindings = binding.await.map_err(|error| {
+                let refused = &resources.metrics.connections_refused;
+                refused
+                    .get_or_create(&[("reason", Closure::NoPorts.name())])
+                    .inc();
                 (503, format!("no media port: {error}"))
-            })
+            })?;
+            // The check may wait for a web server, which says nothing of our own load.
+            drop(setting_up);
+            Ok::<_, (u16, String)>((bindings, checking.await?))
         };
-        context.spawn(preparing.into_actor(self).map(|bindings, this, context| {
-            match (bindings, &mut this.live) {
+        context.spawn(preparing.into_actor(self).map(|prepared, this, context| {
+            match (prepared, &mut this.live) {
                 (Err((status, cause)), _) => this.call.reject(status, &cause),
-                (Ok(bindings), Some(live)) => {
-                    live.line.attach(bindings, this.services.settings());
+                (Ok((bindings, entrance)), Some(live)) => {
+                    this.service.entrance = entrance.or(this.service.entrance.take());
+                    live.line.attach(bindings, this.resources.config.get());
                     if let Some(address) = live.line.audio_address() {
                         this.listing.set_address(address);
                     }
@@ -91,14 +94,16 @@ impl Connection {
             .live
             .as_ref()
             .is_some_and(|live| live.presence.is_known())
-            && let Some(party) = self.party(context.address())
+            && let Some(party) = self.party(context)
         {
-            self.services.streams.do_send(Renewal(party));
+            self.resources
+                .change_streams
+                .do_send(ChangeStreams::Renew(party));
         }
         self.begin_service(context);
     }
 
-    /// A key that came by INFO.
+    /// A digit that came by INFO.
     pub(super) fn press(&mut self, key: Digit, duration: Duration) {
         let keypad = &self.dialogs.target.keypad;
         keypad.press(key, Instant::now());
@@ -108,26 +113,29 @@ impl Connection {
         }
     }
 
-    pub(super) fn party(&self, actor: Addr<Self>) -> Option<Party> {
+    pub(super) fn party(&self, context: &Context<Self>) -> Option<Party> {
         let live = self.live.as_ref()?;
-        let (audio, video) = (live.line.audio_codec(), live.line.video_codec());
-        let (has_audio, has_video) = (
-            live.line.carries(Medium::Audio),
-            live.line.carries(Medium::Video),
-        );
+        let media = [Medium::Audio, Medium::Video].into_iter();
+        let profile = Profile {
+            id: ConnectionId::Tag(Arc::clone(&self.tag)).into(),
+            media: media.filter(|&medium| live.line.carries(medium)).collect(),
+            audio_codec: live.line.audio_codec(),
+            video_codec: live.line.video_codec(),
+        };
         let nature = Nature::Connection {
-            actor,
-            audio,
-            video,
+            hang_up: context.address().into(),
             rtp: self.listing.address(),
         };
-        let endpoint = live.line.leg.endpoint().clone();
-        Some(live.presence.party(endpoint, nature, has_audio, has_video))
+        let endpoint = live.line.leg.endpoint();
+        Some(
+            live.presence
+                .party(profile, endpoint, nature, &self.resources.departures),
+        )
     }
 
     fn count(&mut self, report: &LegReport) {
         if let Some((record, _)) = &mut self.history {
-            record.update(report, &self.services.metrics);
+            record.update(report, &self.resources.metrics);
         }
     }
 
@@ -144,7 +152,7 @@ impl Connection {
             Event::Speakers(_) => {}
             Event::Fault => {
                 error!(self.log, # "NETWORK_CONN", "the call ends by a fault in its media");
-                self.services.metrics.panics.inc();
+                self.resources.metrics.panics.inc();
                 self.awaits_engine = false;
                 self.hang_up_after_result(Cause::Fault);
             }
@@ -172,6 +180,9 @@ impl Handler<Introduce> for Connection {
     type Result = MessageResult<Introduce>;
 
     fn handle(&mut self, _: Introduce, context: &mut Context<Self>) -> Self::Result {
-        MessageResult(self.party(context.address()))
+        MessageResult(
+            self.party(context)
+                .map(|party| Introduction { party, _seat: None }),
+        )
     }
 }

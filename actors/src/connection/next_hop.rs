@@ -4,25 +4,22 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
 use sip::{Hop, Transport};
-use slog::debug;
 
-use super::Connection;
-use crate::services::Services;
-use crate::transport::{Connect, Incoming, Outgoing, Wire};
+use super::resources::Resources;
+use crate::messages::sip::{Connect, Incoming, Outgoing, Wire};
 
 const RESOLVING: Duration = Duration::from_secs(5);
-const MOST_WAITING: usize = 16;
+pub(super) const MOST_WAITING: usize = 16;
 
 pub(super) struct NextHop {
     /// Where the INVITE came from.
-    source: SocketAddr,
+    pub(super) source: SocketAddr,
     /// The stream that the peer last used, or the one that we opened to it.
-    stream: Option<Arc<Wire>>,
-    resolved: Option<(Hop, SocketAddr)>,
+    pub(super) stream: Option<Arc<Wire>>,
+    pub(super) resolved: Option<(Hop, SocketAddr)>,
     /// Requests for which the way is being found.
-    waiting: Vec<Vec<u8>>,
+    pub(super) waiting: Vec<Vec<u8>>,
 }
 
 impl NextHop {
@@ -50,10 +47,10 @@ impl NextHop {
         &self,
         hop: &Hop,
         bytes: Vec<u8>,
-        services: &Services,
+        resources: &Resources,
     ) -> Option<Vec<u8>> {
         let way = match hop.transport {
-            Transport::Udp => self.address(hop).map(|to| (&services.transports().udp, to)),
+            Transport::Udp => self.address(hop).map(|to| (&resources.udp, to)),
             _ => (self.stream.as_ref())
                 .filter(|wire| wire.transport == hop.transport && wire.actor.connected())
                 .map(|wire| (wire, self.source)),
@@ -71,44 +68,11 @@ impl NextHop {
     }
 }
 
-impl Connection {
-    pub(super) fn dispatch(&mut self, hop: Hop, bytes: Vec<u8>, context: &mut Context<Self>) {
-        let next_hop = &mut self.next_hop;
-        let Some(bytes) = next_hop.send_at_once(&hop, bytes, &self.services) else {
-            return;
-        };
-        let is_first = next_hop.waiting.is_empty();
-        if next_hop.waiting.len() < MOST_WAITING && !next_hop.waiting.contains(&bytes) {
-            next_hop.waiting.push(bytes);
-        }
-        if !is_first {
-            return;
-        }
-        let way = find_way(hop.clone(), next_hop.source, Arc::clone(&self.services));
-        context.spawn(
-            way.into_actor(self)
-                .map(move |(address, stream), this, context| {
-                    debug!(this.log, # "SIP_RES", "{} is reached at {}", hop.host, address);
-                    let next_hop = &mut this.next_hop;
-                    next_hop.resolved = Some((hop.clone(), address));
-                    next_hop.stream = stream.or(next_hop.stream.take());
-                    let mut waiting = std::mem::take(&mut next_hop.waiting).into_iter();
-                    if waiting
-                        .any(|bytes| next_hop.send_at_once(&hop, bytes, &this.services).is_some())
-                    {
-                        this.call.transport_failed();
-                        this.proceed(context);
-                    }
-                }),
-        );
-    }
-}
-
 /// A name that cannot be resolved is most often the peer's own, so its source stands in for it.
-async fn find_way(
+pub(super) async fn find_way(
     hop: Hop,
     source: SocketAddr,
-    services: Arc<Services>,
+    resources: Arc<Resources>,
 ) -> (SocketAddr, Option<Arc<Wire>>) {
     let lookup = tokio::net::lookup_host((hop.host.as_str(), hop.port));
     let found = tokio::time::timeout(RESOLVING, lookup).await;
@@ -118,6 +82,6 @@ async fn find_way(
     if !hop.transport.is_reliable() {
         return (address, None);
     }
-    let stream = services.transports().tcp.send(Connect(hop, address)).await;
+    let stream = resources.connect.send(Connect(hop, address)).await;
     (address, stream.ok().flatten())
 }

@@ -1,17 +1,13 @@
 //! What a connection says of itself, to the actor tree and the console.
 
-use actix::{Context, Handler, Message, ResponseFuture};
+use actix::{Context, Handler, ResponseFuture};
 use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
-use super::Connection;
+use super::actor::Connection;
 use super::call_record::{figures, merge};
+use crate::messages::call::Describe;
 use crate::tree::{Inspect, Report};
-
-/// Asks for the record and the ladder. A call that has been archived gives `None`.
-#[derive(Message)]
-#[rtype(result = "Option<Value>")]
-pub(crate) struct Describe;
 
 impl Connection {
     fn ask_for_figures(&self) -> oneshot::Receiver<Value> {

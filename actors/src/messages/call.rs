@@ -1,13 +1,25 @@
-//! Ending a call, and why.
+//! Ending a call, and why; and asking a call about itself.
 
 use std::fmt;
+use std::sync::Arc;
 
 use actix::Message;
+use serde_json::Value;
 use sip::Ending;
 
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct HangUp(pub(crate) Cause);
+
+/// To the connection manager, with the tag of a connection whose actor has ended.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct ConnectionGone(pub(crate) Arc<str>);
+
+/// Asks for the record and the ladder. A call that has been archived gives `None`.
+#[derive(Message)]
+#[rtype(result = "Option<Value>")]
+pub(crate) struct Describe;
 
 /// Why a call ended.
 #[derive(Clone, Debug)]

@@ -1,12 +1,11 @@
-//! Joins: the stream manager, a stream for each medium and direction, and the operators on it.
+//! Joins: the table of streams, an actor for each medium and direction, and the operators on it.
 
-mod manager;
 mod operator;
-mod party;
 mod rules;
 mod stream;
+mod table;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use self::manager::{
-    AuditStreams, Change, Join, Renewal, Roster, Selection, StreamManager,
-};
-pub(crate) use self::party::{Nature, Party, Presence};
+pub(crate) use self::stream::{Adjust, GetProperties, Stream};
+pub(crate) use self::table::{Action, Link, StreamTable};

@@ -2,18 +2,14 @@
 
 use msml::{Code, Error, Medium, Stream};
 
-use super::party::Party;
-use crate::errors::missing;
+use crate::messages::party::Profile;
 
 /// Leaves out a medium that one end lacks, as long as another remains.
 pub(super) fn possible_streams(
-    [first, second]: &[Party; 2],
+    [first, second]: [&Profile; 2],
     mut streams: Vec<Stream>,
     monitors: bool,
 ) -> Result<Vec<Stream>, Error> {
-    if let Some(gone) = [first, second].into_iter().find(|end| !end.is_alive()) {
-        return Err(missing(&gone.id));
-    }
     let refuse = |code, cause: &str| {
         let text = format!("{} and {} cannot be joined: {cause}", first.id, second.id);
         Err(Error::new(code, text))
@@ -21,18 +17,18 @@ pub(super) fn possible_streams(
     if first.id == second.id && (monitors || first.is_conference()) {
         return refuse(Code::CannotJoin, "it would hear itself without end");
     }
-    streams.retain(|stream| first.has(stream.medium) && second.has(stream.medium));
+    streams.retain(|stream| {
+        first.media.contains(&stream.medium) && second.media.contains(&stream.medium)
+    });
     if streams.is_empty() {
         return refuse(
             Code::IncompatibleMedia,
             "they have no such medium in common",
         );
     }
-    let ((first_audio, first_video), (second_audio, second_video)) =
-        (first.codecs(), second.codecs());
-    let has_one_codec = first_audio.is_some() && first_audio == second_audio;
+    let has_one_codec = first.audio_codec.is_some() && first.audio_codec == second.audio_codec;
     for stream in &streams {
-        match (stream.medium, first_video.zip(second_video)) {
+        match (stream.medium, first.video_codec.zip(second.video_codec)) {
             (Medium::Video, Some((one, other))) if one != other => {
                 let cause = format!("one has {one} video and the other {other}");
                 return refuse(Code::IncompatibleFormats, &cause);

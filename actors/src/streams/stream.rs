@@ -6,20 +6,20 @@ use msml::{ObjectId, StreamProperties};
 use serde_json::json;
 
 use super::operator::{Operator, Setting};
-use super::party::Party;
+use crate::messages::party::Party;
 use crate::supervise::Dismiss;
 use crate::tree::{Branch, Inspect, Report};
 
 /// Changes the properties that it mentions.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub(super) struct Adjust(pub(super) StreamProperties);
+pub(crate) struct Adjust(pub(crate) StreamProperties);
 
 #[derive(Message)]
 #[rtype(result = "StreamProperties")]
-pub(super) struct GetProperties;
+pub(crate) struct GetProperties;
 
-pub(super) struct Stream {
+pub(crate) struct Stream {
     ends: [ObjectId; 2],
     kind: StreamKind,
     properties: StreamProperties,
@@ -30,7 +30,7 @@ pub(super) struct Stream {
 
 impl Stream {
     /// The engine's stream has its settings from the start, so that no frame of a muted one is heard.
-    pub(super) fn launch(
+    pub(crate) fn launch(
         from: &Party,
         to: &Party,
         kind: StreamKind,
@@ -45,7 +45,7 @@ impl Stream {
         }
         let media = from.endpoint.link_to(&to.endpoint, kind, settings);
         let mut stream = Self {
-            ends: [from.id.clone(), to.id.clone()],
+            ends: [from.profile.id.clone(), to.profile.id.clone()],
             kind,
             properties,
             control: media.control(),

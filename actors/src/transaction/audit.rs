@@ -1,48 +1,48 @@
 //! `<audit>`: asks each object for its state, and the stream manager for its streams.
 
-use futures_util::future::join_all;
-use msml::{Audit, AuditResult, Code, Error, Objects};
+use std::sync::Arc;
 
-use super::operations::Operator;
-use crate::errors::fault;
-use crate::errors::missing;
-use crate::managers::conferences::ListConferences;
-use crate::object::{AuditObject, Object};
-use crate::streams::AuditStreams;
+use futures_util::future::join_all;
+use msml::{Audit, AuditResult, Code, Error, Objects, Style};
+
+use super::resources::Resources;
+use crate::errors::{fault, missing};
+use crate::messages::conference::ListConferences;
+use crate::messages::object::Object;
+use crate::messages::streams::AuditStreams;
 
 /// In one result. It is more than a server has, so only repeated audits reach it.
 const MOST_OBJECTS: usize = 50_000;
 
-impl Operator {
-    pub(super) async fn audit(&self, audit: Audit) -> Result<Vec<AuditResult>, Error> {
-        if let Objects::One(id) = &audit.objects {
-            let result = self.audit_one(self.find(id).await?, &audit).await;
-            return Ok(vec![result.ok_or_else(|| missing(id))?]);
-        }
-        let mut objects = Vec::new();
-        if !matches!(audit.objects, Objects::Connections) {
-            let conferences = self.services.conferences.send(ListConferences).await;
-            objects.extend(conferences.map_err(fault)?);
-        }
-        if !matches!(audit.objects, Objects::Conferences) {
-            let connections = self.services.directory.all().into_iter();
-            objects.extend(connections.map(|each| Object::Connection(each.tag, each.actor)));
-        }
-        let results = objects.into_iter().map(|each| self.audit_one(each, &audit));
-        Ok(join_all(results).await.into_iter().flatten().collect())
-    }
-
-    /// `None` for an object that has ended meanwhile.
-    async fn audit_one(&self, object: Object, audit: &Audit) -> Option<AuditResult> {
-        let style = &self.controller.style;
-        let result = object.ask(AuditObject(audit.states, style.clone())).await;
-        let mut result = result.ok()??;
+pub(super) async fn run(
+    audit: Audit,
+    style: &Style,
+    resources: &Resources,
+) -> Result<Vec<AuditResult>, Error> {
+    // `None` for an object that has ended meanwhile.
+    let audit_one = async |object: Arc<Object>| {
+        let mut result = object.audit(audit.states, style.clone()).await?;
         if audit.states.wants_streams() {
-            let streams = AuditStreams(object.id(), style.clone());
-            result.streams = self.services.streams.send(streams).await.ok()?;
+            let streams = AuditStreams(object.id.clone(), style.clone());
+            result.streams = resources.audit_streams.send(streams).await.ok()?;
         }
         Some(result)
+    };
+    if let Objects::One(id) = &audit.objects {
+        let result = audit_one(resources.find(id).await?).await;
+        return Ok(vec![result.ok_or_else(|| missing(id))?]);
     }
+    let mut objects = Vec::new();
+    if !matches!(audit.objects, Objects::Connections) {
+        let conferences = resources.list_conferences.send(ListConferences).await;
+        objects.extend(conferences.map_err(fault)?);
+    }
+    if !matches!(audit.objects, Objects::Conferences) {
+        let connections = resources.directory.all().into_iter();
+        objects.extend(connections.map(|each| Arc::clone(&each.object)));
+    }
+    let results = join_all(objects.into_iter().map(audit_one)).await;
+    Ok(results.into_iter().flatten().collect())
 }
 
 pub(super) fn check_size(audits: &mut Vec<AuditResult>) -> Result<(), Error> {

@@ -3,37 +3,37 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Handler, Message};
 use msml::{
-    Dialogs, Direction, Error, Medium, ObjectId, Objects, Operation, Outcome, Stream,
+    ConferenceId, Dialogs, Direction, Error, Medium, ObjectId, Objects, Operation, Outcome, Stream,
     StreamProperties,
 };
 use tokio::sync::mpsc;
 
-use crate::conference::{Conference, Modify, RemoveMixers};
-use crate::connection::DueResult;
-use crate::errors::fault;
-use crate::errors::missing;
-use crate::managers::conferences::CreateConference;
-use crate::messages::controller::Controller;
+use super::audit;
+use super::resources::Resources;
+use crate::errors::{fault, missing};
+use crate::messages::conference::{ChangeMixers, CreateConference};
+use crate::messages::controller::{Controller, PendingResult};
 use crate::messages::dialog::{DialogCommand, Origin};
-use crate::object::{Object, Touch};
-use crate::services::Services;
-use crate::streams::{Change, Join, Selection, StreamManager};
+use crate::messages::object::Object;
+use crate::messages::party::Requested;
+use crate::messages::streams::{ChangeStreams, Join, JoinKind, Selection};
+use crate::supervise::Ack;
 
 /// How long the next operation waits for a dialog that was ended. Only an upload takes so long.
 const DIALOG_ENDING: Duration = Duration::from_secs(1);
 
+/// What all operations of one request share.
 #[derive(Clone)]
-pub(super) struct Operator {
+pub(super) struct Request {
     pub(super) controller: Controller,
-    pub(super) result: DueResult,
+    pub(super) result: PendingResult,
     /// Of the dialogs that it starts.
     pub(super) origin: Origin,
-    pub(super) services: Arc<Services>,
+    pub(super) resources: Arc<Resources>,
 }
 
-impl Operator {
+impl Request {
     /// Returns what the result must tell of it.
     pub(super) async fn run(self, operation: Operation, is_last: bool) -> Result<Outcome, Error> {
         let mut made = Outcome::default();
@@ -45,8 +45,8 @@ impl Operator {
                     source: start.source,
                     origin: self.origin.clone(),
                 };
-                let target = self.find(&start.target).await?;
-                made.dialogs.extend(target.ask(command).await??);
+                let target = self.resources.find(&start.target).await?;
+                made.dialogs.extend(target.command(command).await?);
             }
             Operation::DialogEnd(dialogs) => {
                 let target = self.touch(dialogs.target()).await?;
@@ -55,7 +55,7 @@ impl Operator {
                     Dialogs::AllOn(_) => None,
                 };
                 let (waiter, mut gone) = mpsc::channel(1);
-                target.ask(DialogCommand::End(one, waiter)).await??;
+                target.command(DialogCommand::End(one, waiter)).await?;
                 // What follows may play its recording, or take its name.
                 if !is_last {
                     let _ = tokio::time::timeout(DIALOG_ENDING, gone.recv()).await;
@@ -63,31 +63,32 @@ impl Operator {
             }
             Operation::Send { dialog, send } => {
                 let target = self.touch(&dialog.target).await?;
-                target.ask(DialogCommand::Send(dialog, send)).await??;
+                target.command(DialogCommand::Send(dialog, send)).await?;
             }
             Operation::CreateConference(spec) => {
                 let is_unnamed = spec.id.is_none();
                 let create = CreateConference(spec, self.controller.clone());
                 let id = self
-                    .services
-                    .conferences
+                    .resources
+                    .create_conference
                     .send(create)
                     .await
                     .map_err(fault)??;
                 made.conferences.extend(is_unnamed.then_some(id));
             }
             Operation::ModifyConference { id, mixers } => {
-                self.tell_conference(id, Modify(mixers)).await?;
+                self.change_mixers(&id, ChangeMixers::Modify(Box::new(mixers)))
+                    .await?;
             }
             Operation::DestroyConference { id, audio, video } => {
-                self.tell_conference(id, RemoveMixers { audio, video })
+                self.change_mixers(&id, ChangeMixers::Remove { audio, video })
                     .await?;
             }
             Operation::Join {
                 first,
                 second,
                 streams,
-            } => self.join([first, second], streams, false).await?,
+            } => self.join([first, second], streams, JoinKind::Plain).await?,
             Operation::Monitor {
                 monitored,
                 listener,
@@ -101,48 +102,41 @@ impl Operator {
                         ..StreamProperties::default()
                     },
                 };
-                self.join([monitored.into(), listener], vec![stream], true)
-                    .await?;
+                self.join(
+                    [monitored.into(), listener],
+                    vec![stream],
+                    JoinKind::Monitor,
+                )
+                .await?;
             }
             Operation::ModifyStream {
                 first,
                 second,
                 streams,
             } => {
-                let (selection, _) = self.select([first, second], streams).await?;
-                self.tell_streams(Change::Modify(selection)).await?;
+                let selection = self.select([first, second], streams).await?;
+                self.change_streams(ChangeStreams::Modify(selection))
+                    .await?;
             }
             Operation::Unjoin {
                 first,
                 second,
                 streams,
             } => {
-                let (selection, named) = self.select([first, second], streams).await?;
-                self.tell_streams(Change::Unjoin(selection)).await?;
-                // Once a conference answers, it has ended if that was its last member.
-                for object in named
-                    .iter()
-                    .filter(|it| matches!(it, Object::Conference(..)))
-                {
-                    let _ = object.party().await;
-                }
+                self.unjoin(self.select([first, second], streams).await?)
+                    .await?;
             }
-            Operation::Audit(audit) => made.audits = self.audit(audit).await?,
+            Operation::Audit(audit) => {
+                made.audits = audit::run(audit, &self.controller.style, &self.resources).await?
+            }
         }
         Ok(made)
     }
 
-    pub(super) async fn find(&self, id: &ObjectId) -> Result<Object, Error> {
-        Object::find(id, &self.services).await
-    }
-
     /// Finds an object that the operation may cause to send events.
-    async fn touch(&self, id: &ObjectId) -> Result<Object, Error> {
-        let object = self.find(id).await?;
-        object.touch(Touch {
-            requester: Arc::clone(&self.controller.tag),
-            result: self.result.clone(),
-        });
+    async fn touch(&self, id: &ObjectId) -> Result<Arc<Object>, Error> {
+        let object = self.resources.find(id).await?;
+        object.touch(&self.result);
         Ok(object)
     }
 
@@ -150,51 +144,60 @@ impl Operator {
         &self,
         [first, second]: [ObjectId; 2],
         streams: Vec<Stream>,
-        monitors: bool,
+        kind: JoinKind,
     ) -> Result<(), Error> {
-        let first = self.find(&first).await?.party().await?;
-        let second = self.find(&second).await?.party().await?;
+        let first = self.resources.find(&first).await?.introduce().await?;
+        let second = self.resources.find(&second).await?.introduce().await?;
         let join = Join {
             ends: [first, second],
             streams,
-            monitors,
+            kind,
         };
-        self.tell_streams(join).await
+        self.resources.join.send(join).await.map_err(fault)?
     }
 
-    /// The stream manager knows connections by their tags only. Also gives the objects that are named.
+    /// The stream manager knows connections by their tags only.
     async fn select(
         &self,
         mut ends: [Objects; 2],
         streams: Vec<Stream>,
-    ) -> Result<(Selection, Vec<Object>), Error> {
-        let mut named = Vec::new();
+    ) -> Result<Selection, Error> {
         for end in &mut ends {
             if let Objects::One(id) = end {
-                let object = self.touch(id).await?;
-                *id = object.id();
-                named.push(object);
+                *id = self.touch(id).await?.id.clone();
             }
         }
-        Ok((Selection { ends, streams }, named))
+        Ok(Selection { ends, streams })
     }
 
-    async fn tell_streams<M>(&self, message: M) -> Result<(), Error>
-    where
-        M: Message<Result = Result<(), Error>> + Send + 'static,
-        StreamManager: Handler<M>,
-    {
-        self.services.streams.send(message).await.map_err(fault)?
-    }
-
-    async fn tell_conference<M>(&self, id: msml::ConferenceId, message: M) -> Result<(), Error>
-    where
-        M: Message<Result = Result<(), Error>> + Send + 'static,
-        Conference: Handler<M>,
-    {
-        let Object::Conference(id, conference) = self.touch(&id.into()).await? else {
-            unreachable!("the identifier of a conference finds no connection");
+    /// Returns when each conference that lost its last member has ended.
+    async fn unjoin(&self, selection: Selection) -> Result<(), Error> {
+        let (_ack, taken_in) = Ack::new();
+        let request = Requested {
+            result: self.result.clone(),
+            _ack,
         };
-        conference.send(message).await.map_err(|_| missing(&id))?
+        self.change_streams(ChangeStreams::Unjoin(selection, request))
+            .await?;
+        taken_in.await;
+        Ok(())
+    }
+
+    async fn change_streams(&self, change: ChangeStreams) -> Result<(), Error> {
+        self.resources
+            .change_streams
+            .send(change)
+            .await
+            .map_err(fault)?
+    }
+
+    async fn change_mixers(&self, id: &ConferenceId, change: ChangeMixers) -> Result<(), Error> {
+        let conference = self.resources.conference(id).await?;
+        conference.object.touch(&self.result);
+        conference
+            .mixers
+            .send(change)
+            .await
+            .map_err(|_| missing(id))?
     }
 }

@@ -15,10 +15,8 @@ use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
 
-use super::listener::LinkClosed;
-use super::switchboard::Switchboard;
-use super::{Outgoing, Wire};
-use crate::services::Services;
+use super::switchboard::{Resources, Switchboard, is_listed};
+use crate::messages::sip::{Outgoing, Wire};
 use crate::supervise::Farewell;
 use crate::tree::{Inspect, Report};
 
@@ -46,6 +44,10 @@ enum FromPipe {
     Broken(io::Error),
 }
 
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(super) struct LinkClosed(pub(super) u64);
+
 pub(super) struct Link {
     peer: SocketAddr,
     switchboard: Switchboard,
@@ -61,11 +63,12 @@ pub(super) struct Link {
 impl Link {
     pub(super) fn launch(
         opening: Opening,
-        (transport, peer): (Transport, SocketAddr),
+        transport: Transport,
+        peer: SocketAddr,
         farewell: Farewell<LinkClosed>,
-        services: &Arc<Services>,
+        resources: &Arc<Resources>,
     ) -> (Addr<Self>, Arc<Wire>) {
-        let (mut context, settings) = (Context::<Self>::new(), services.settings());
+        let (mut context, settings) = (Context::<Self>::new(), resources.config.get());
         let tls = settings.sip.tls.as_ref();
         let tls = tls.filter(|_| transport == Transport::Tls);
         let wire = Wire {
@@ -83,7 +86,7 @@ impl Link {
         context.run_interval(CHECK_EVERY, Self::check);
         let link = Self {
             peer,
-            switchboard: Switchboard::new(wire, Arc::clone(services)),
+            switchboard: Switchboard::new(wire, Arc::clone(resources)),
             framer: Framer::new(settings.limits.message_size.as_usize()),
             unsent,
             unsent_bytes,
@@ -132,12 +135,12 @@ impl Link {
     fn check(&mut self, context: &mut Context<Self>) {
         let now = Instant::now();
         self.switchboard.transactions.expire(now);
-        let (services, quiet) = (&self.switchboard.services, now - self.progressed);
+        let (resources, quiet) = (&self.switchboard.resources, now - self.progressed);
         let has_calls = Arc::strong_count(&self.switchboard.wire) > 1;
-        let is_stranger = || !super::switchboard::is_listed(services, self.peer);
+        let is_stranger = || !is_listed(resources, self.peer);
         if self.framer.is_mid_message() && quiet > PATIENCE {
             self.close("a message was begun and not finished", context);
-        } else if !has_calls && quiet > services.settings().limits.tcp_idle {
+        } else if !has_calls && quiet > resources.config.get().limits.tcp_idle {
             self.close("it was idle for limits.tcp_idle", context);
         } else if !has_calls && now - self.opened > STRANGERS_STAY && is_stranger() {
             self.close("its host is not allowed", context);

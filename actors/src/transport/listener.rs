@@ -14,9 +14,10 @@ use slog::{debug, warn};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_rustls::rustls::pki_types::ServerName;
 
-use super::link::{Link, Opening, Pipe};
-use super::{Wire, canonical, tls};
-use crate::services::Services;
+use super::link::{Link, LinkClosed, Opening, Pipe};
+use super::switchboard::{Resources, canonical, is_listed};
+use super::tls;
+use crate::messages::sip::{Connect, Wire};
 use crate::supervise::{Farewell, keep_alive};
 use crate::tree::{Branch, Inspect, Report};
 
@@ -25,22 +26,13 @@ const MOST_STRANGERS: usize = 32;
 /// After `accept` has failed, as it does when descriptors run out.
 const BREATHER: Duration = Duration::from_millis(100);
 
-/// Asks for a stream to a next hop. What is sent on it waits until it is open.
-#[derive(Message)]
-#[rtype(result = "Option<Arc<Wire>>")]
-pub(crate) struct Connect(pub(crate) Hop, pub(crate) SocketAddr);
-
 #[derive(Message)]
 #[rtype(result = "()")]
 struct Accepted(TcpStream, SocketAddr);
 
-#[derive(Message)]
-#[rtype(result = "()")]
-pub(super) struct LinkClosed(u64);
-
 pub(crate) struct Listener {
     transport: Transport,
-    services: Arc<Services>,
+    resources: Arc<Resources>,
     links: BTreeMap<u64, Child>,
     opened: u64,
     refused: u64,
@@ -60,33 +52,34 @@ impl Listener {
         socket: TcpListener,
         transport: Transport,
         address: SocketAddr,
-        services: &Arc<Services>,
+        resources: &Arc<Resources>,
     ) -> (Addr<Self>, Branch) {
         let context = Context::<Self>::new();
         let actor = context.address();
         actix::spawn(accept(socket, actor.clone()));
         let listener = Self {
             transport,
-            services: Arc::clone(services),
+            resources: Arc::clone(resources),
             links: BTreeMap::new(),
             opened: 0,
             refused: 0,
         };
-        keep_alive(context, listener, services.metrics.panics.clone());
+        keep_alive(context, listener, resources.metrics.panics.clone());
         let branch = Branch::new("transport", name(transport, address), &actor);
         (actor, branch)
     }
 
     fn has_room(&mut self, is_stranger: bool) -> bool {
-        let most = match is_stranger {
-            true => MOST_STRANGERS,
-            false => self.services.settings().limits.tcp_connections,
+        let most = if is_stranger {
+            MOST_STRANGERS
+        } else {
+            self.resources.config.get().limits.tcp_connections
         };
         let alike = |child: &&Child| child.is_stranger == is_stranger;
         let has_room = self.links.len() < most || self.links.values().filter(alike).count() < most;
         self.refused += u64::from(!has_room);
         if !has_room && !is_stranger && self.refused.is_power_of_two() {
-            warn!(self.services.log, # "SIP_RES", "a stream is refused: limits.tcp_connections is {}", most);
+            warn!(self.resources.log, # "SIP_RES", "a stream is refused: limits.tcp_connections is {}", most);
         }
         has_room
     }
@@ -94,14 +87,16 @@ impl Listener {
     fn adopt(
         &mut self,
         opening: Opening,
-        (transport, peer, host): (Transport, SocketAddr, Option<String>),
+        transport: Transport,
+        peer: SocketAddr,
+        host: Option<String>,
         is_stranger: bool,
         context: &mut Context<Self>,
     ) -> Arc<Wire> {
-        debug!(self.services.log, # "SIP_RES", "a {} stream with {}", transport, peer);
+        debug!(self.resources.log, # "SIP_RES", "a {} stream with {}", transport, peer);
         self.opened += 1;
         let farewell = Farewell::new(context.address(), LinkClosed(self.opened));
-        let (link, wire) = Link::launch(opening, (transport, peer), farewell, &self.services);
+        let (link, wire) = Link::launch(opening, transport, peer, farewell, &self.resources);
         let child = Child {
             peer,
             is_stranger,
@@ -146,11 +141,11 @@ impl Handler<Accepted> for Listener {
     type Result = ();
 
     fn handle(&mut self, Accepted(stream, peer): Accepted, context: &mut Context<Self>) {
-        let is_stranger = !super::switchboard::is_listed(&self.services, peer);
+        let is_stranger = !is_listed(&self.resources, peer);
         if !self.has_room(is_stranger) {
             return;
         }
-        let acceptor = self.services.transports().identity();
+        let acceptor = self.resources.identity.acceptor();
         let acceptor = acceptor.filter(|_| self.transport == Transport::Tls);
         let opening = async move {
             stream.set_nodelay(true)?;
@@ -160,8 +155,14 @@ impl Handler<Accepted> for Listener {
             };
             Ok(pipe)
         };
-        let ends = (self.transport, peer, None);
-        self.adopt(opening.boxed_local(), ends, is_stranger, context);
+        self.adopt(
+            opening.boxed_local(),
+            self.transport,
+            peer,
+            None,
+            is_stranger,
+            context,
+        );
     }
 }
 
@@ -176,9 +177,11 @@ impl Handler<Connect> for Listener {
         if open.is_some() || !self.has_room(false) {
             return MessageResult(open);
         }
-        let ends = (hop.transport, peer, Some(hop.host.clone()));
+        let (transport, host) = (hop.transport, Some(hop.host.clone()));
         let opening = connect(hop, peer).boxed_local();
-        MessageResult(Some(self.adopt(opening, ends, false, context)))
+        MessageResult(Some(
+            self.adopt(opening, transport, peer, host, false, context),
+        ))
     }
 }
 

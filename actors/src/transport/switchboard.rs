@@ -4,18 +4,19 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use actix::Recipient;
 use sip::{
     Arrival, Message, Method, ParseError, Reply, Request, ServerTransactions, TransactionLimits,
     answers,
 };
 use slog::{Logger, debug};
 
-use super::{Incoming, Outgoing, Responder, Wire};
-use crate::admission::RETRY_AFTER;
-use crate::connection::FromPeer;
-use crate::directory::Entry;
-use crate::managers::connections::{CancelCall, NewCall};
-use crate::services::Services;
+use super::tls::Identity;
+use crate::admission::{Admission, RETRY_AFTER};
+use crate::config::Config;
+use crate::directory::{Directory, Entry};
+use crate::messages::sip::{FirstInvite, FromPeer, Incoming, Outgoing, Responder, Wire};
+use crate::metrics::Metrics;
 use crate::trace::traced;
 
 /// A stream repeats nothing, so its table only holds the INVITEs of the last half minute.
@@ -24,26 +25,38 @@ const STREAM_LIMITS: TransactionLimits = TransactionLimits {
     bytes: 1 << 20,
 };
 
+/// What the transports of the whole server draw on.
+pub(crate) struct Resources {
+    pub(crate) config: Config,
+    pub(crate) identity: Identity,
+    pub(crate) admission: Admission,
+    pub(crate) directory: Directory,
+    pub(crate) first_invites: Recipient<FirstInvite>,
+    pub(crate) metrics: Arc<Metrics>,
+    pub(crate) log: Logger,
+}
+
 pub(super) struct Switchboard {
     pub(super) wire: Arc<Wire>,
     pub(super) transactions: ServerTransactions,
-    pub(super) services: Arc<Services>,
+    pub(super) resources: Arc<Resources>,
     pub(super) log: Logger,
     received: u64,
     bad: u64,
 }
 
 impl Switchboard {
-    pub(super) fn new(wire: Wire, services: Arc<Services>) -> Self {
-        let limits = match wire.transport.is_reliable() {
-            true => STREAM_LIMITS,
-            false => TransactionLimits::default(),
+    pub(super) fn new(wire: Wire, resources: Arc<Resources>) -> Self {
+        let limits = if wire.transport.is_reliable() {
+            STREAM_LIMITS
+        } else {
+            TransactionLimits::default()
         };
         Self {
             transactions: ServerTransactions::new(wire.transport, limits),
             wire: Arc::new(wire),
-            log: services.log.clone(),
-            services,
+            log: resources.log.clone(),
+            resources,
             received: 0,
             bad: 0,
         }
@@ -63,7 +76,7 @@ impl Switchboard {
                 debug!(self.log, # "SIP_RES", "{} from {}", response.status, source);
                 debug!(self.log, # "SOCKET", "from {}: {}", source, text(&response.to_bytes()));
                 let call = self.call(response.headers.from_tag())?;
-                call.actor.do_send(FromPeer::Response(response));
+                call.sip.do_send(FromPeer::Response(response));
                 None
             }
         }
@@ -73,10 +86,10 @@ impl Switchboard {
     pub(super) fn reject(&mut self, error: &ParseError, source: SocketAddr) -> Option<Reply> {
         debug!(self.log, # "SIP_RES", "dropped from {}: {}", source, msml::mask(&error.to_string()));
         self.bad += 1;
-        self.services.metrics.sip_messages_bad.inc();
+        self.resources.metrics.sip_messages_bad.inc();
         error
             .reply(source)
-            .filter(|_| is_listed(&self.services, source))
+            .filter(|_| is_listed(&self.resources, source))
     }
 
     pub(super) fn prepare(&mut self, outgoing: Outgoing) -> Option<Reply> {
@@ -98,14 +111,14 @@ impl Switchboard {
         })
     }
 
-    fn call(&self, tag: Option<&str>) -> Option<Entry> {
-        self.services.directory.by_tag(tag?)
+    fn call(&self, tag: Option<&str>) -> Option<Arc<Entry>> {
+        self.resources.directory.by_tag(tag?)
     }
 
     fn receive_request(&mut self, mut request: Request, source: SocketAddr) -> Option<Reply> {
         let call = self.call(request.headers.to_tag());
         // A host that a reload has struck off may still end its calls.
-        if !is_listed(&self.services, source)
+        if !is_listed(&self.resources, source)
             && call.as_ref().is_none_or(|call| call.peer != source.ip())
         {
             return self.forbid(&request, source);
@@ -116,12 +129,14 @@ impl Switchboard {
             Arrival::Repeat(reply) | Arrival::Full(reply) => return Some(reply),
             Arrival::Absorbed => return None,
             Arrival::Ack => {
-                call?.actor.do_send(FromPeer::Ack(request));
+                call?.sip.do_send(FromPeer::Ack(request));
                 return None;
             }
             Arrival::Cancel { reply, pending } => {
                 if let Some(tag) = pending.and(request.local_tag()) {
-                    self.services.connections.do_send(CancelCall(tag.into()));
+                    self.resources
+                        .first_invites
+                        .do_send(FirstInvite::Cancelled(tag.into()));
                 }
                 return Some(reply);
             }
@@ -138,8 +153,11 @@ impl Switchboard {
             source,
         };
         match call {
-            Some(call) => call.actor.do_send(FromPeer::Request(incoming)),
-            None => self.services.connections.do_send(NewCall(incoming)),
+            Some(call) => call.sip.do_send(FromPeer::Request(incoming)),
+            None => self
+                .resources
+                .first_invites
+                .do_send(FirstInvite::New(Box::new(incoming))),
         }
         None
     }
@@ -147,7 +165,7 @@ impl Switchboard {
     /// A proxy's OPTIONS is answered as an INVITE would be (RFC 3261 §11.2).
     fn answer_without_call(&self, request: &Request) -> sip::Response {
         let response = answers::without_call(request);
-        match self.services.admission.check() {
+        match self.resources.admission.check() {
             Err(closure) if response.is_success() => {
                 answers::unavailable(request, closure.cause(), RETRY_AFTER)
             }
@@ -157,7 +175,7 @@ impl Switchboard {
 
     /// With no transaction, so that strangers cost no memory and get one packet for one.
     fn forbid(&self, request: &Request, source: SocketAddr) -> Option<Reply> {
-        self.services.metrics.sip_requests_forbidden.inc();
+        self.resources.metrics.sip_requests_forbidden.inc();
         (request.method != Method::Ack).then(|| Reply {
             bytes: answers::forbidden(request, "this host is not in sip.allow").to_bytes(),
             to: source,
@@ -165,11 +183,17 @@ impl Switchboard {
     }
 }
 
-pub(super) fn is_listed(services: &Services, source: SocketAddr) -> bool {
-    let sip = &services.settings().sip;
+pub(super) fn is_listed(resources: &Resources, source: SocketAddr) -> bool {
+    let sip = &resources.config.get().sip;
     sip.allow.contains(source.ip()) || sip.allow_services.contains(source.ip())
 }
 
 fn text(bytes: &[u8]) -> std::borrow::Cow<'_, str> {
     String::from_utf8_lossy(bytes)
+}
+
+/// An IPv4 peer of an IPv6 socket, by its IPv4 address.
+pub(super) fn canonical(mut address: SocketAddr) -> SocketAddr {
+    address.set_ip(address.ip().to_canonical());
+    address
 }

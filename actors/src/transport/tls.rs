@@ -1,6 +1,6 @@
 //! Our certificate for peers that connect to us, and the system's roots for those that we connect to.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, PoisonError, RwLock};
 
 use tokio_rustls::rustls::crypto::{self, CryptoProvider};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
@@ -8,9 +8,35 @@ use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use crate::server::StartError;
+use crate::errors::StartError;
 
-pub(super) fn acceptor(settings: &settings::Tls) -> Result<TlsAcceptor, StartError> {
+/// Our certificate, which a reload may replace.
+#[derive(Clone, Default)]
+pub(crate) struct Identity(Arc<RwLock<Option<TlsAcceptor>>>);
+
+impl Identity {
+    /// Blocks. It is empty where the settings name no certificate.
+    pub(crate) fn read(settings: &settings::Sip) -> Result<Self, StartError> {
+        let acceptor = settings.tls.as_ref().map(acceptor).transpose()?;
+        Ok(Self(Arc::new(RwLock::new(acceptor))))
+    }
+
+    /// An empty one changes nothing.
+    pub(crate) fn replace_with(&self, new: &Self) {
+        if let Some(acceptor) = new.acceptor() {
+            *self.0.write().unwrap_or_else(PoisonError::into_inner) = Some(acceptor);
+        }
+    }
+
+    pub(super) fn acceptor(&self) -> Option<TlsAcceptor> {
+        self.0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+}
+
+fn acceptor(settings: &settings::Tls) -> Result<TlsAcceptor, StartError> {
     let certificate_name = format!("sip.tls_certificate: {}", settings.certificate.display());
     let key_name = format!("sip.tls_key: {}", settings.key.display());
     let chain = CertificateDer::pem_file_iter(&settings.certificate)

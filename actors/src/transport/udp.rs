@@ -14,10 +14,9 @@ use socket2::SockRef;
 use tokio::io::ReadBuf;
 use tokio::net::UdpSocket;
 
-use super::switchboard::Switchboard;
-use super::{Outgoing, Wire, canonical};
+use super::switchboard::{Resources, Switchboard, canonical};
 use crate::alarm::Alarm;
-use crate::services::Services;
+use crate::messages::sip::{Outgoing, Wire};
 use crate::supervise::keep_alive;
 use crate::tree::{Branch, Inspect, Report};
 
@@ -36,10 +35,10 @@ impl Udp {
     pub(super) fn launch(
         socket: UdpSocket,
         address: SocketAddr,
-        services: &Arc<Services>,
+        resources: &Arc<Resources>,
     ) -> (Arc<Wire>, Branch) {
         let (mut context, socket) = (Context::<Self>::new(), Rc::new(socket));
-        let limit = services.settings().limits.message_size.as_usize();
+        let limit = resources.config.get().limits.message_size.as_usize();
         context.add_stream(datagrams(Rc::clone(&socket), limit));
         let branch = Branch::new("transport", format!("udp:{address}"), &context.address());
         let wire = Wire {
@@ -50,11 +49,11 @@ impl Udp {
         let udp = Self {
             socket,
             address,
-            switchboard: Switchboard::new(wire, Arc::clone(services)),
+            switchboard: Switchboard::new(wire, Arc::clone(resources)),
             alarm: Alarm::default(),
         };
         let wire = Arc::clone(&udp.switchboard.wire);
-        keep_alive(context, udp, services.metrics.panics.clone());
+        keep_alive(context, udp, resources.metrics.panics.clone());
         (wire, branch)
     }
 

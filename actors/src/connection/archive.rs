@@ -13,7 +13,8 @@ use serde_json::Value;
 use slog::{Logger, error};
 use tokio::sync::oneshot;
 
-use crate::connection::{CallRecord, Ladder};
+use super::call_record::CallRecord;
+use super::ladder::Ladder;
 
 /// Records that may wait for a slow disk.
 const MOST_WAITING: usize = 20_000;

@@ -1,0 +1,378 @@
+//! The actor of a connection. The SIP rules are [`sip::Call`]'s: this carries out what that says,
+//! and ends the call.
+
+use std::cell::Cell;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use actix::{
+    Actor, ActorContext, ActorFutureExt, AsyncContext, Context, Handler, Message, WrapFuture,
+};
+use engine::{Event, LegReport};
+use msml::mask;
+use sip::{Call, Hop, Output, Response, Setup, Signal};
+use slog::{Logger, debug, error, o};
+
+use super::call_record::CallRecord;
+use super::control::Control;
+use super::guard::MediaAddresses;
+use super::ladder::Ladder;
+use super::line::Line;
+use super::next_hop::{MOST_WAITING, NextHop, find_way};
+use super::resources::Resources;
+use super::service::Service;
+use crate::admission::{Admitted, SettingUp};
+use crate::alarm::Alarm;
+use crate::dialog::{DialogGone, Dialogs, Keypad, Media, Target};
+use crate::directory::Listing;
+use crate::messages::call::{Cause, ConnectionGone, HangUp};
+use crate::messages::party::Presence;
+use crate::messages::sip::{FromPeer, Incoming, Responder};
+use crate::supervise::{Ack, Farewell, Shutdown};
+use crate::trace::traced;
+
+/// How long the exit handlers may hold up our BYE, and then their events as long again.
+const EVENTS_BEFORE_BYE: Duration = Duration::from_secs(1);
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(super) enum FromEngine {
+    Event(Event),
+    Figures(Box<LegReport>),
+}
+
+pub(crate) struct Connection {
+    pub(super) call: Call<Responder>,
+    pub(super) service: Service,
+    pub(super) control: Control,
+    pub(super) dialogs: Dialogs,
+    /// What it holds until the call ends. The actor stays on to see dialogs and BYE through.
+    pub(super) live: Option<Live>,
+    pub(super) is_confirmed: bool,
+    /// The engine has not yet given the leg's last figures.
+    pub(super) awaits_engine: bool,
+    /// Given to the archive when the call has ended.
+    pub(super) history: Option<(CallRecord, Ladder)>,
+    pub(super) tag: Arc<str>,
+    pub(super) listing: Listing,
+    pub(super) resources: Arc<Resources>,
+    pub(super) log: Logger,
+    next_hop: NextHop,
+    alarm: Alarm,
+    /// We have ended the call, and its dialogs have until then to report their end.
+    bye_due: Option<Instant>,
+    is_sip_finished: bool,
+    shutdown: Option<Ack>,
+    _farewell: Farewell<ConnectionGone>,
+}
+
+pub(super) struct Live {
+    pub(super) line: Line,
+    pub(super) presence: Presence,
+    /// Until the call has its ports.
+    pub(super) setting_up: Option<SettingUp>,
+    _admitted: Admitted,
+}
+
+/// What the connection manager gives a call that it takes. Dropping each one gives it back.
+pub(crate) struct Tickets {
+    pub(crate) admitted: Admitted,
+    pub(crate) setting_up: SettingUp,
+    pub(crate) listing: Listing,
+    pub(crate) farewell: Farewell<ConnectionGone>,
+}
+
+impl Connection {
+    pub(crate) fn new(
+        invite: Incoming,
+        tickets: Tickets,
+        resources: Arc<Resources>,
+        context: &mut Context<Self>,
+    ) -> Self {
+        let tag: Arc<str> = invite.request.local_tag().unwrap_or_default().into();
+        let log = resources.log.new(o!("id" => format!("conn:{tag}")));
+        traced!(log, "NETWORK_CONN", "Connection::new");
+        let addresses = MediaAddresses::towards(invite.source.ip(), &resources.config.get());
+        let actor = context.address();
+        let events = move |event| actor.do_send(FromEngine::Event(event));
+        let line = Line::new(resources.engine.add_leg(events), addresses);
+        let target = Target {
+            endpoint: line.leg.endpoint().clone(),
+            keypad: Keypad::default(),
+            media: Cell::new(Media::of(None, None)),
+            connection: Some(context.address().into()),
+            resources: Arc::clone(&resources.dialogs),
+        };
+        let mut ladder = Ladder::new();
+        ladder.request_in(&invite.request);
+        let service = Service::of(&invite, &resources);
+        let next_hop = NextHop::new(&invite);
+        let setup = call_setup(&invite, addresses, &resources);
+        let call = Call::new(invite.request, invite.responder, setup, Instant::now());
+        Self {
+            history: Some((CallRecord::new(Arc::clone(&tag), call.dialog()), ladder)),
+            call,
+            next_hop,
+            alarm: Alarm::default(),
+            service,
+            control: Control::new(),
+            dialogs: Dialogs::new(target, context.address().into(), log.clone()),
+            live: Some(Live {
+                line,
+                presence: Presence::new(),
+                setting_up: Some(tickets.setting_up),
+                _admitted: tickets.admitted,
+            }),
+            is_confirmed: false,
+            bye_due: None,
+            is_sip_finished: false,
+            awaits_engine: true,
+            shutdown: None,
+            tag,
+            listing: tickets.listing,
+            _farewell: tickets.farewell,
+            resources,
+            log,
+        }
+    }
+
+    /// Carries out all that the call wants done. It follows every input.
+    pub(super) fn proceed(&mut self, context: &mut Context<Self>) {
+        while let Some(output) = self.next_output() {
+            self.carry_out(output, context);
+        }
+        let deadline = self.call.deadline().into_iter().chain(self.bye_due).min();
+        self.alarm.set(deadline, context, |this, context| {
+            this.alarm.clear();
+            this.call.expire(Instant::now());
+            this.proceed(context);
+        });
+        if self.live.is_none() && !self.awaits_engine && self.dialogs.is_empty() {
+            // An unanswered BYE may take half a minute more, and the record does not wait for it.
+            self.archive();
+            self.shutdown = None;
+            if self.is_sip_finished && self.control.is_idle() {
+                context.stop();
+            }
+        }
+    }
+
+    fn next_output(&mut self) -> Option<Output<Responder>> {
+        let is_time = |due: &mut Instant| self.dialogs.is_empty() || *due <= Instant::now();
+        if self.bye_due.take_if(is_time).is_some() {
+            self.control.outbox.stop_waiting();
+            self.release_events();
+            self.call.hang_up(EVENTS_BEFORE_BYE, Instant::now());
+        }
+        self.call.poll()
+    }
+
+    fn carry_out(&mut self, output: Output<Responder>, context: &mut Context<Self>) {
+        match output {
+            Output::Respond { token, response } => self.respond(&token, response),
+            Output::RespondAgain { token, bytes } => token.repeat(bytes),
+            Output::Send { hop, bytes } => {
+                self.note(|ladder| ladder.request_out(&bytes));
+                self.dispatch(hop, bytes, context);
+            }
+            Output::Needs(needs) => self.prepare_answer(needs, context),
+            Output::Media(media) => self.set_media(*media, context),
+            Output::Confirmed => {
+                debug!(self.log, # "NETWORK_CONN", "the call is confirmed");
+                self.is_confirmed = true;
+                self.live.iter().for_each(|live| live.line.leg.open());
+                self.begin_service(context);
+            }
+            Output::Info { request, token } => self.take_info(request, token, context),
+            Output::Signal(Signal::Digit { key, duration }) => self.press(key, duration),
+            Output::Signal(Signal::KeyFrameWanted) => {
+                (self.live.iter()).for_each(|live| live.line.leg.pass_key_frame_request());
+            }
+            Output::InfoRefused { status } => {
+                debug!(self.log, # "NETWORK_CONN", "an INFO of ours got {}", status);
+            }
+            Output::Ended(ending) => self.end(Cause::Sip(ending)),
+            Output::Finished => self.is_sip_finished = true,
+        }
+    }
+
+    fn dispatch(&mut self, hop: Hop, bytes: Vec<u8>, context: &mut Context<Self>) {
+        let next_hop = &mut self.next_hop;
+        let Some(bytes) = next_hop.send_at_once(&hop, bytes, &self.resources) else {
+            return;
+        };
+        let is_first = next_hop.waiting.is_empty();
+        if next_hop.waiting.len() < MOST_WAITING && !next_hop.waiting.contains(&bytes) {
+            next_hop.waiting.push(bytes);
+        }
+        if !is_first {
+            return;
+        }
+        let way = find_way(hop.clone(), next_hop.source, Arc::clone(&self.resources));
+        context.spawn(
+            way.into_actor(self)
+                .map(move |(address, stream), this, context| {
+                    debug!(this.log, # "SIP_RES", "{} is reached at {}", hop.host, address);
+                    let next_hop = &mut this.next_hop;
+                    next_hop.resolved = Some((hop.clone(), address));
+                    next_hop.stream = stream.or(next_hop.stream.take());
+                    let mut waiting = std::mem::take(&mut next_hop.waiting).into_iter();
+                    if waiting.any(|bytes| {
+                        next_hop
+                            .send_at_once(&hop, bytes, &this.resources)
+                            .is_some()
+                    }) {
+                        this.call.transport_failed();
+                        this.proceed(context);
+                    }
+                }),
+        );
+    }
+
+    pub(super) fn respond(&mut self, token: &Responder, response: Response) {
+        self.note(|ladder| ladder.response(false, &response));
+        if response.is_success()
+            && matches!(response.headers.cseq(), Some((_, sip::Method::Invite)))
+            && let Some((record, _)) = &mut self.history
+            && record.answer()
+        {
+            self.resources.metrics.connections_accepted.inc();
+        }
+        token.respond(response);
+    }
+
+    fn note(&mut self, entry: impl FnOnce(&mut Ladder)) {
+        if let Some((_, ladder)) = &mut self.history {
+            entry(ladder);
+        }
+    }
+
+    pub(super) fn hang_up(&mut self, cause: Cause) {
+        self.end(cause);
+        self.bye_due
+            .get_or_insert(Instant::now() + EVENTS_BEFORE_BYE);
+    }
+
+    fn end(&mut self, cause: Cause) {
+        traced!(self.log, "NETWORK_CONN", "Connection::end");
+        if self.live.is_none() {
+            return;
+        }
+        debug!(self.log, # "NETWORK_CONN", "the call has ended: {}", mask(&cause.to_string()));
+        self.dialogs.close();
+        self.live = None;
+        self.control.watchers.clear();
+        self.service.end();
+        if let Some((record, _)) = &mut self.history {
+            record.end(cause);
+        }
+    }
+
+    fn archive(&mut self) {
+        if let Some((record, ladder)) = self.history.take() {
+            self.resources.archive.add(record, ladder);
+        }
+    }
+}
+
+fn call_setup(invite: &Incoming, addresses: MediaAddresses, resources: &Resources) -> Setup {
+    let (wire, config) = (invite.responder.wire(), resources.config.clone());
+    let local = config.get().sip_public_address(invite.source.ip());
+    Setup {
+        settings: Arc::clone(&resources.call_settings),
+        transport: wire.transport,
+        source: invite.source,
+        local: SocketAddr::new(local, wire.port),
+        guard: Box::new(move |to| addresses.check(to, &config.get())),
+    }
+}
+
+impl Actor for Connection {
+    type Context = Context<Self>;
+
+    fn started(&mut self, context: &mut Context<Self>) {
+        self.proceed(context);
+    }
+}
+
+/// After a panic the peer gets one BYE, which nobody is left to repeat.
+impl Drop for Connection {
+    fn drop(&mut self) {
+        if self.live.is_none() || !std::thread::panicking() {
+            return;
+        }
+        error!(self.log, # "NETWORK_CONN", "the call ends by a fault of the server");
+        self.resources.metrics.panics.inc();
+        let last_words = std::panic::AssertUnwindSafe(|| {
+            self.end(Cause::Fault);
+            self.archive();
+            self.call.hang_up(Duration::ZERO, Instant::now());
+            while let Some(output) = self.call.poll() {
+                if let Output::Send { hop, bytes } = output {
+                    self.next_hop.send_at_once(&hop, bytes, &self.resources);
+                }
+            }
+        });
+        let _ = std::panic::catch_unwind(last_words);
+    }
+}
+
+impl Handler<FromPeer> for Connection {
+    type Result = ();
+
+    fn handle(&mut self, message: FromPeer, context: &mut Context<Self>) {
+        traced!(self.log, "NETWORK_CONN", "Connection::receive");
+        let now = Instant::now();
+        match message {
+            FromPeer::Request(incoming) => {
+                self.note(|ladder| ladder.request_in(&incoming.request));
+                self.next_hop.follow(&incoming);
+                self.control.last_source = Some(incoming.source.ip());
+                self.call.receive(incoming.request, incoming.responder, now);
+            }
+            FromPeer::Ack(ack) => {
+                self.note(|ladder| ladder.request_in(&ack));
+                self.call.receive_ack(&ack, now);
+            }
+            FromPeer::Cancel => self.call.cancel(),
+            FromPeer::Response(response) => {
+                self.note(|ladder| ladder.response(true, &response));
+                self.call.receive_response(&response, now);
+            }
+        }
+        self.proceed(context);
+    }
+}
+
+impl Handler<HangUp> for Connection {
+    type Result = ();
+
+    fn handle(&mut self, HangUp(cause): HangUp, context: &mut Context<Self>) {
+        self.hang_up_after_result(cause);
+        self.proceed(context);
+    }
+}
+
+impl Handler<Shutdown> for Connection {
+    type Result = ();
+
+    fn handle(&mut self, Shutdown(ack): Shutdown, context: &mut Context<Self>) {
+        self.shutdown = Some(ack);
+        self.hang_up(Cause::Shutdown);
+        self.proceed(context);
+    }
+}
+
+impl Handler<DialogGone> for Connection {
+    type Result = ();
+
+    fn handle(&mut self, gone: DialogGone, context: &mut Context<Self>) {
+        self.dialogs.forget(&gone);
+        if gone.is_fault {
+            self.resources.metrics.panics.inc();
+            self.hang_up_after_result(Cause::Fault);
+        }
+        self.proceed(context);
+    }
+}

@@ -1,0 +1,94 @@
+//! Binds the SIP sockets, and starts an actor on each.
+
+use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use actix::Recipient;
+use sip::Transport;
+use socket2::{Domain, SockRef, Socket, Type};
+use tokio::net::{TcpListener, UdpSocket};
+
+use super::listener::Listener;
+use super::switchboard::Resources;
+use super::udp::Udp;
+use crate::errors::StartError;
+use crate::messages::sip::{Connect, Wire};
+use crate::tree::Branch;
+
+/// Holds a burst of requests while the actors are busy. Past it the kernel drops, and peers repeat.
+const RECEIVE_BUFFER: usize = 4 << 20;
+const BACKLOG: i32 = 1024;
+
+/// The sockets, before there are actors to read them.
+pub(crate) struct Sockets {
+    udp: UdpSocket,
+    tcp: TcpListener,
+    tls: Option<TcpListener>,
+}
+
+pub(crate) struct Transports {
+    pub(crate) udp: Arc<Wire>,
+    /// Makes the streams that we open ourselves.
+    pub(crate) connect: Recipient<Connect>,
+    pub(crate) branches: Vec<Branch>,
+}
+
+impl Sockets {
+    /// Writes the ports that it got into `settings`.
+    pub(crate) fn bind(settings: &mut settings::Sip) -> Result<Self, StartError> {
+        let failure = StartError::of(format!("sip.listen: {}", settings.listen));
+        let (udp, tcp) = bind_both(&mut settings.listen).map_err(failure)?;
+        let mut tls = None;
+        if let Some(settings) = &mut settings.tls {
+            let failure = StartError::of(format!("sip.tls_listen: {}", settings.listen));
+            tls = Some(listen(&mut settings.listen).map_err(failure)?);
+        }
+        Ok(Self { udp, tcp, tls })
+    }
+
+    pub(crate) fn launch(self, resources: Resources) -> Transports {
+        let (sip, resources) = (&resources.config.get().sip, Arc::new(resources));
+        let (udp, udp_branch) = Udp::launch(self.udp, sip.listen, &resources);
+        let (tcp, tcp_branch) = Listener::launch(self.tcp, Transport::Tcp, sip.listen, &resources);
+        let mut branches = vec![udp_branch, tcp_branch];
+        if let Some((socket, tls)) = self.tls.zip(sip.tls.as_ref()) {
+            let (_, branch) = Listener::launch(socket, Transport::Tls, tls.listen, &resources);
+            branches.push(branch);
+        }
+        Transports {
+            udp,
+            connect: tcp.into(),
+            branches,
+        }
+    }
+}
+
+/// The port that the system picks for TCP may be taken for UDP, so that is tried a few times.
+fn bind_both(address: &mut SocketAddr) -> io::Result<(UdpSocket, TcpListener)> {
+    let mut tries = if address.port() == 0 { 20 } else { 1 };
+    loop {
+        let mut chosen = *address;
+        let tcp = listen(&mut chosen)?;
+        tries -= 1;
+        let udp = match std::net::UdpSocket::bind(chosen) {
+            Err(error) if error.kind() == ErrorKind::AddrInUse && tries > 0 => continue,
+            udp => udp?,
+        };
+        SockRef::from(&udp).set_recv_buffer_size(RECEIVE_BUFFER)?;
+        udp.set_nonblocking(true)?;
+        *address = chosen;
+        return Ok((UdpSocket::from_std(udp)?, tcp));
+    }
+}
+
+fn listen(address: &mut SocketAddr) -> io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(*address), Type::STREAM, None)?;
+    socket.set_reuse_address(true)?;
+    socket.set_nonblocking(true)?;
+    socket.bind(&(*address).into())?;
+    socket.listen(BACKLOG)?;
+    let listener = TcpListener::from_std(socket.into())?;
+    *address = listener.local_addr()?;
+    Ok(listener)
+}
