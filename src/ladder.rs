@@ -83,9 +83,10 @@ fn indented(body: &[u8]) -> Option<Vec<String>> {
                 name, attributes, ..
             } => {
                 let indent = "  ".repeat(depth);
-                match name.local_name == "value" {
-                    true => *lines.last_mut()? += "<value",
-                    false => lines.push(format!("{indent}<{}", name.local_name)),
+                if name.local_name == "value" {
+                    *lines.last_mut()? += "<value"
+                } else {
+                    lines.push(format!("{indent}<{}", name.local_name))
                 }
                 for attribute in attributes.iter().map(ToString::to_string) {
                     if lines.last()?.len() + attribute.len() > BODY_WIDTH {

@@ -3,7 +3,7 @@
 //! A name that a request chooses (of a primitive, an event, a mark or a conference) sets one off
 //! when it ends in `panic-in-` and the place.
 
-use engine::{Node, Plugged};
+use engine::{Endpoint, Node, Plugged};
 
 fn is_set(place: &str, name: &str) -> bool {
     cfg!(feature = "faults")
@@ -21,3 +21,14 @@ pub(crate) fn trip_in_engine<N: Node>(node: &Plugged<N>, name: &str) {
         node.with(|_| panic!("an injected fault in a node"));
     }
 }
+
+/// The engine's thread panics while it rewires the island, which is outside all members.
+#[cfg(feature = "faults")]
+pub(crate) fn trip_in_thread(endpoint: &Endpoint, name: &str) {
+    if is_set("thread", name) {
+        endpoint.inject_fault(engine::FaultSite::Rewire);
+    }
+}
+
+#[cfg(not(feature = "faults"))]
+pub(crate) fn trip_in_thread(_: &Endpoint, _: &str) {}

@@ -318,9 +318,10 @@ impl Track {
     fn read(&mut self, samples: &mut Vec<i16>) -> Result<bool> {
         let mut piece = Vec::new();
         let has_more = self.sound.read(&mut piece)?;
-        match has_more {
-            true => self.resampler.push(&piece, samples),
-            false => self.resampler.finish(samples),
+        if has_more {
+            self.resampler.push(&piece, samples)
+        } else {
+            self.resampler.finish(samples)
         }
         Ok(has_more)
     }

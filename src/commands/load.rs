@@ -181,9 +181,10 @@ impl Load {
             }
         }
         let report = run.report();
-        match self.json {
-            true => writeln!(io::stdout(), "{:#}", report.to_json())?,
-            false => write!(io::stdout(), "{report}")?,
+        if self.json {
+            writeln!(io::stdout(), "{:#}", report.to_json())?
+        } else {
+            write!(io::stdout(), "{report}")?
         }
         let (failed, calls) = (report.failed(), report.calls());
         ensure!(failed == 0, "{failed} of {calls} calls failed");

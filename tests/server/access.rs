@@ -169,9 +169,12 @@ const SRTP_KEY: &str = "VGhpcnR5IGJ5dGVzIG9mIG1hc3RlciBzZWNyZXQh";
 /// Makes calls full of secrets. Gives the server's own SRTP key, and all that an operator could see.
 fn expose(setup: Setup) -> (String, String) {
     let server = setup.set("log.call_records", "calls.jsonl").start();
-    let web = Web::start("127.0.0.1", |line| match line.contains("stalled") {
-        true => None,
-        false => Web::response("500 Broken", b""),
+    let web = Web::start("127.0.0.1", |line| {
+        if line.contains("stalled") {
+            None
+        } else {
+            Web::response("500 Broken", b"")
+        }
     });
     let url = |name| {
         let url = web.url(&format!("/{name}?signature={QUERY}"));

@@ -41,9 +41,10 @@ impl Baresip {
              module_app account.so\nmodule_app menu.so\nmodule_app ctrl_tcp.so\n",
             spare.end - 2,
         );
-        let authority = match server.path("certificate.pem").exists() {
-            true => "sip_cafile ../certificate.pem\n",
-            false => "",
+        let authority = if server.path("certificate.pem").exists() {
+            "sip_cafile ../certificate.pem\n"
+        } else {
+            ""
         };
         fs::write(folder.join("config"), configuration + authority).unwrap();
         fs::write(

@@ -133,9 +133,10 @@ fn has(server: &Server, call: &Call) -> bool {
 
 /// The server of the call, and the other.
 fn home_first([first, second]: [Server; 2], call: &Call) -> [Server; 2] {
-    match has(&first, call) {
-        true => [first, second],
-        false => [second, first],
+    if has(&first, call) {
+        [first, second]
+    } else {
+        [second, first]
     }
 }
 

@@ -174,3 +174,22 @@ fn a_reload_that_hangs_on_a_file_holds_up_neither_calls_nor_the_exit() {
     call.done();
     server.finish_with([call]);
 }
+
+#[test]
+fn a_panic_on_an_engine_thread_ends_the_calls_of_one_island_and_the_thread_goes_on() {
+    let server = Setup::new().set("engine.threads", 1).start();
+    server.add_prompt("low.wav", &[(LOW, 500)]);
+    let (victim, bystander) = (server.call(), server.call());
+    bystander.run(&play("low.wav", "iterate='forever'"));
+    victim.ask("<audit queryid='conf:*' mark='panic-in-thread'/>");
+    victim.hung_up(PATIENCE).unwrap();
+    bystander.hears(&[LOW]);
+    let later = server.call();
+    later.run(&play("low.wav", ""));
+    assert_eq!(later.done(), ["play.complete"]);
+    later.has_heard(&[LOW]);
+    assert_eq!(server.json("/api/calls")[0]["end_reason"], "fault");
+    bystander.bye().unwrap();
+    later.bye().unwrap();
+    server.finish_after_panics(1);
+}

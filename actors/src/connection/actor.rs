@@ -185,7 +185,7 @@ impl Connection {
                 self.begin_service(context);
             }
             Output::Info { request, token } => self.take_info(request, token, context),
-            Output::Signal(Signal::Digit { key, duration }) => self.press(key, duration),
+            Output::Signal(Signal::Digit { digit, duration }) => self.press(digit, duration),
             Output::Signal(Signal::KeyFrameWanted) => {
                 (self.live.iter()).for_each(|live| live.line.leg.pass_key_frame_request());
             }

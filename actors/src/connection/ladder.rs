@@ -40,9 +40,10 @@ impl Ladder {
         let is_key = |content_type: &str| {
             Signal::is_carried_by(content_type) && !content_type.contains("media_control")
         };
-        let body = match request.headers.content_type().is_some_and(is_key) {
-            true => b"(a key)",
-            false => &request.body[..],
+        let body = if request.headers.content_type().is_some_and(is_key) {
+            b"(a key)"
+        } else {
+            &request.body[..]
         };
         match request.method {
             sip::Method::Invite => self.add(true, &["INVITE ", &mask(&request.uri)], body),

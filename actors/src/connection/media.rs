@@ -69,7 +69,7 @@ impl Connection {
         }
     }
 
-    pub(super) fn set_media(&mut self, media: sip::Media, context: &mut Context<Self>) {
+    pub(super) fn set_media(&mut self, media: formats::Session, context: &mut Context<Self>) {
         let Some(line) = self.live.as_mut().map(|live| &mut live.line) else {
             return;
         };

@@ -131,7 +131,9 @@ impl Connection {
     }
 
     fn send_result(&mut self, carrier: Carrier, style: &Style, mut outcome: Outcome) {
-        faults::trip("connection", outcome.mark.as_deref().unwrap_or_default());
+        let mark = outcome.mark.as_deref().unwrap_or_default();
+        faults::trip("connection", mark);
+        faults::trip_in_thread(&self.dialogs.target.endpoint, mark);
         let mut body = style.result(&outcome);
         let transport = match &carrier {
             Carrier::Info(_, token) => token.wire().transport,

@@ -272,8 +272,9 @@ impl Drop for Call {
 }
 
 pub(crate) fn success(response: Response) -> Result<Response> {
-    match response.is_success() {
-        true => Ok(response),
-        false => Err(Error::Refused(Box::new(response))),
+    if response.is_success() {
+        Ok(response)
+    } else {
+        Err(Error::Refused(Box::new(response)))
     }
 }

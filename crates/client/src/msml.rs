@@ -121,9 +121,10 @@ impl fmt::Display for Event {
         f.write_str(&printable(&self.name))?;
         for (name, value) in &self.pairs {
             let is_word = |c: char| c.is_ascii_graphic() && !matches!(c, '"' | '=');
-            match !value.is_empty() && value.chars().all(is_word) {
-                true => write!(f, " {}={value}", printable(name))?,
-                false => write!(f, " {}={value:?}", printable(name))?,
+            if !value.is_empty() && value.chars().all(is_word) {
+                write!(f, " {}={value}", printable(name))?
+            } else {
+                write!(f, " {}={value:?}", printable(name))?
             }
         }
         Ok(())

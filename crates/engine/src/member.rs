@@ -46,8 +46,8 @@ pub enum Event {
 impl From<DtmfSignal> for Event {
     fn from(signal: DtmfSignal) -> Self {
         match signal {
-            DtmfSignal::Down { key, .. } => Self::DigitDown(key),
-            DtmfSignal::Up { key, duration } => Self::DigitUp(key, duration),
+            DtmfSignal::Down { digit, .. } => Self::DigitDown(digit),
+            DtmfSignal::Up { digit, duration } => Self::DigitUp(digit, duration),
         }
     }
 }

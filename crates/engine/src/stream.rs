@@ -143,7 +143,7 @@ impl StreamState {
         for signal in self.digits.drain(..) {
             match signal {
                 DtmfSignal::Down { .. } if blocked || self.dtmf_blocked => continue,
-                DtmfSignal::Down { key, .. } => self.digit_down_at_target = Some(key),
+                DtmfSignal::Down { digit, .. } => self.digit_down_at_target = Some(digit),
                 DtmfSignal::Up { .. } if self.digit_down_at_target.take().is_none() => continue,
                 DtmfSignal::Up { .. } => {}
             }

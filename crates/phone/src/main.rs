@@ -135,9 +135,10 @@ impl Handset {
     }
 
     fn hang_up(&self) -> Result<()> {
-        let news = match self.call.has_ended() {
-            true => "the server hung up",
-            false => "hung up",
+        let news = if self.call.has_ended() {
+            "the server hung up"
+        } else {
+            "hung up"
         };
         // The end of the last prompt is still on its way through the buffers.
         std::thread::sleep(LONGEST_DELAY);

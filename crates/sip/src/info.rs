@@ -20,7 +20,7 @@ const LONGEST_PRESS: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    Digit { key: Digit, duration: Duration },
+    Digit { digit: Digit, duration: Duration },
     KeyFrameWanted,
 }
 
@@ -56,13 +56,13 @@ impl Signal {
 
 /// A digit is spelled as its symbol, or as its event code (RFC 4733 §3.2).
 fn digit(spelling: &str, duration: Duration) -> Result<Option<Signal>, &'static str> {
-    let key = match spelling.as_bytes() {
+    let digit = match spelling.as_bytes() {
         b"16" | b"!" => return Ok(None),
         &[symbol] => Digit::from_symbol(symbol.into()),
         _ => syntax::number(spelling).and_then(Digit::from_code),
     };
-    let key = key.ok_or("the signal is not a key")?;
-    Ok(Some(Signal::Digit { key, duration }))
+    let digit = digit.ok_or("the signal is not a key")?;
+    Ok(Some(Signal::Digit { digit, duration }))
 }
 
 fn opens_element(xml: &str, wanted: &str) -> bool {

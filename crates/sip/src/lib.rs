@@ -19,7 +19,6 @@ mod transport;
 
 pub use call::{Call, Ending, InfoError, Output, Settings, Setup};
 pub use dialog::Dialog;
-pub use formats::Session as Media;
 pub use info::{MEDIA_CONTROL, PICTURE_FAST_UPDATE, Signal};
 pub use message::{
     Frame, Framer, Headers, Illegal, Message, Method, PONG, ParseError, Part, Request, Response,

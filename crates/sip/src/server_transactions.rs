@@ -119,9 +119,10 @@ impl ServerTransactions {
             return self.cancel(key, request, reply_to);
         }
         if let Some(entry) = self.entries.get(&key) {
-            return match entry.response.is_empty() {
-                true => Arrival::Absorbed,
-                false => Arrival::Repeat(entry.reply_at(reply_to)),
+            return if entry.response.is_empty() {
+                Arrival::Absorbed
+            } else {
+                Arrival::Repeat(entry.reply_at(reply_to))
             };
         }
         if self.entries.len() >= self.limits.entries && !self.forget_one() {

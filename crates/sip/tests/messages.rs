@@ -220,10 +220,10 @@ fn keys_by_info_are_read_in_each_spelling() {
         ("application/dtmf", "d\r\n", 'D', 250),
         ("application/dtmf", "11", '#', 250),
     ] {
-        let key = formats::Digit::from_symbol(symbol).unwrap();
+        let digit = formats::Digit::from_symbol(symbol).unwrap();
         let duration = Duration::from_millis(milliseconds);
         let read = Signal::read(content_type, body.as_bytes());
-        assert_eq!(read, Ok(Some(Signal::Digit { key, duration })), "{body}");
+        assert_eq!(read, Ok(Some(Signal::Digit { digit, duration })), "{body}");
     }
     assert_eq!(Signal::read("application/dtmf", b"16"), Ok(None));
     assert!(Signal::read("application/dtmf", b"x").is_err());

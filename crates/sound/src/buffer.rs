@@ -69,9 +69,10 @@ impl<T: Item> Buffer<T> {
     }
 
     pub fn remove_first(&mut self, count: usize) {
-        match count < self.0.len() {
-            true => drop(self.0.drain(..count)),
-            false => self.clear(),
+        if count < self.0.len() {
+            drop(self.0.drain(..count))
+        } else {
+            self.clear()
         }
     }
 

@@ -14,9 +14,10 @@ const RINGING_AND_ANSWER: &str = r#"
 
 fn send(method: &str, body: Option<(&str, &str)>) -> String {
     let (content_type, body) = body.unwrap_or_default();
-    let content_type = match body.is_empty() {
-        true => String::new(),
-        false => format!("Content-Type: {content_type}\n"),
+    let content_type = if body.is_empty() {
+        String::new()
+    } else {
+        format!("Content-Type: {content_type}\n")
     };
     format!(
         "<send><![CDATA[

@@ -333,9 +333,12 @@ impl Server {
 /// Those of inner folders too.
 pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let expand = |path: PathBuf| match path.is_dir() {
-        true => files_in(&path),
-        false => vec![path],
+    let expand = |path: PathBuf| {
+        if path.is_dir() {
+            files_in(&path)
+        } else {
+            vec![path]
+        }
     };
     entries.map(|entry| entry.path()).flat_map(expand).collect()
 }

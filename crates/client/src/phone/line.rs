@@ -187,9 +187,9 @@ impl Line {
             speaker(&samples);
         }
         for signal in audio.digits() {
-            if let &DtmfSignal::Up { key, duration } = signal {
+            if let &DtmfSignal::Up { digit, duration } = signal {
                 let heard = KeyHeard {
-                    symbol: key.symbol(),
+                    symbol: digit.symbol(),
                     duration,
                     at: now,
                 };

@@ -147,25 +147,25 @@ impl Phone {
 
     /// Holds each key for 100 ms and pauses as long: as events if the call has them, else as tones.
     pub fn press(&self, symbols: &str) -> Result<()> {
-        let key = |symbol| {
+        let digit = |symbol| {
             let not_a_key = || Error::Invalid(format!("{symbol:?} is not one of 0-9 * # A-D"));
             Digit::from_symbol(symbol).ok_or_else(not_a_key)
         };
-        for key in symbols.chars().map(key).collect::<Result<Vec<_>>>()? {
-            self.hold_key(key, PRESS);
+        for digit in symbols.chars().map(digit).collect::<Result<Vec<_>>>()? {
+            self.hold_key(digit, PRESS);
             thread::sleep(2 * PRESS);
         }
         Ok(())
     }
 
     /// Queues one press behind at most 63 others, and returns at once.
-    pub fn hold_key(&self, key: Digit, duration: Duration) {
+    pub fn hold_key(&self, digit: Digit, duration: Duration) {
         let (mut line, volume) = (self.line(), KEY_VOLUME);
         let Some(mut audio) = line.media.audio_channel() else {
             return;
         };
-        audio.send_dtmf(DtmfSignal::Down { key, volume });
-        audio.send_dtmf(DtmfSignal::Up { key, duration });
+        audio.send_dtmf(DtmfSignal::Down { digit, volume });
+        audio.send_dtmf(DtmfSignal::Up { digit, duration });
     }
 
     /// Sends `pictures` at their times, over and over, and returns at once. The first must be a

@@ -45,11 +45,11 @@ impl Leg {
     }
 
     /// Passes a digit that came by other means than RTP into the leg's streams. No event tells of it.
-    pub fn relay_digit(&self, key: Digit, duration: Duration) {
+    pub fn relay_digit(&self, digit: Digit, duration: Duration) {
         let volume = RELAYED_DIGIT_VOLUME;
         let press = [
-            DtmfSignal::Down { key, volume },
-            DtmfSignal::Up { key, duration },
+            DtmfSignal::Down { digit, volume },
+            DtmfSignal::Up { digit, duration },
         ];
         self.0.edit(move |member, _| {
             if let Some(leg) = member.leg_mut() {

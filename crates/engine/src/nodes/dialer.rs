@@ -48,19 +48,19 @@ impl Dialer {
 
 impl Node for Dialer {
     fn process(&mut self, _: &mut Frame, tick: &mut Tick<'_>) {
-        if let Some(key) = self.down {
+        if let Some(digit) = self.down {
             if self.is_stopped || self.elapsed >= self.length {
                 let duration = self.elapsed.min(self.length);
-                tick.send_dtmf(DtmfSignal::Up { key, duration });
+                tick.send_dtmf(DtmfSignal::Up { digit, duration });
                 (self.down, self.elapsed) = (None, Duration::ZERO);
             }
         } else if self.is_stopped || self.elapsed >= self.gap {
             self.down = self.digits.next().filter(|_| !self.is_stopped);
-            let Some(key) = self.down else {
+            let Some(digit) = self.down else {
                 return self.done.take().map_or((), |done| done());
             };
             let volume = self.volume;
-            tick.send_dtmf(DtmfSignal::Down { key, volume });
+            tick.send_dtmf(DtmfSignal::Down { digit, volume });
             self.elapsed = Duration::ZERO;
         }
         self.elapsed += tick.period;

@@ -47,9 +47,10 @@ fn voices(rig: &mut Rig, call: &Call) -> Vec<usize> {
 fn assert_each_hears_the_others(rig: &mut Rig, calls: &[Call]) {
     for (own, call) in calls.iter().enumerate() {
         for (index, &hertz) in PITCHES[..calls.len()].iter().enumerate() {
-            match index == own {
-                true => assert!(rig.hears(call, hertz) < UNHEARD),
-                false => assert_near(rig.hears(call, hertz), VOICE),
+            if index == own {
+                assert!(rig.hears(call, hertz) < UNHEARD)
+            } else {
+                assert_near(rig.hears(call, hertz), VOICE)
             }
         }
     }

@@ -94,9 +94,10 @@ impl Meter<'_> {
             }
             _ => (plan_for(work, usual), None),
         };
-        let ramp = match plan.mix == Kind::Setup.into() {
-            true => Duration::ZERO,
-            false => Duration::from_secs_f64(plan.calls as f64 / plan.rate),
+        let ramp = if plan.mix == Kind::Setup.into() {
+            Duration::ZERO
+        } else {
+            Duration::from_secs_f64(plan.calls as f64 / plan.rate)
         };
         let mut run = Run::new(plan)?;
         if work == Work::Idle {

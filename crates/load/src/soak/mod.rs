@@ -148,9 +148,10 @@ impl Findings {
     fn judge(&mut self, calls: u64) {
         let mut refused = 0;
         for (cause, count) in &self.report.failures {
-            match cause.starts_with(OVERLOADED) {
-                true => refused += count,
-                false => self.faults.push(format!("{count} calls failed: {cause}")),
+            if cause.starts_with(OVERLOADED) {
+                refused += count
+            } else {
+                self.faults.push(format!("{count} calls failed: {cause}"))
             }
         }
         if !self.is_long {

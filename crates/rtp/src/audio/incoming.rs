@@ -251,13 +251,10 @@ fn listen(detector: &mut DtmfDetector, frame: &mut Frame, signals: &mut Vec<Dtmf
     detector.listen(frame, |change| {
         signals.push(match change {
             DtmfChange::Down(digit) => DtmfSignal::Down {
-                key: digit,
+                digit,
                 volume: TONE_VOLUME,
             },
-            DtmfChange::Up(digit, duration) => DtmfSignal::Up {
-                key: digit,
-                duration,
-            },
+            DtmfChange::Up(digit, duration) => DtmfSignal::Up { digit, duration },
         });
     });
 }

@@ -19,11 +19,11 @@ pub(crate) use writer::EventWriter;
 pub enum DtmfSignal {
     /// `volume` is in decibels below 0 dBm0, from 0 to 63.
     Down {
-        key: Digit,
+        digit: Digit,
         volume: u8,
     },
     Up {
-        key: Digit,
+        digit: Digit,
         duration: Duration,
     },
 }

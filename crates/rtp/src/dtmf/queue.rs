@@ -39,7 +39,7 @@ pub(super) enum Moment {
 impl DtmfQueue {
     pub(super) fn signal(&mut self, signal: DtmfSignal) {
         match signal {
-            DtmfSignal::Down { key: digit, volume } => {
+            DtmfSignal::Down { digit, volume } => {
                 self.release();
                 if self.presses.len() < MOST_WAITING {
                     let duration = None;
@@ -50,10 +50,7 @@ impl DtmfQueue {
                     });
                 }
             }
-            DtmfSignal::Up {
-                key: digit,
-                duration,
-            } => {
+            DtmfSignal::Up { digit, duration } => {
                 if let Some(press) = self.presses.back_mut().filter(|press| press.digit == digit) {
                     press.duration.get_or_insert(duration);
                 }

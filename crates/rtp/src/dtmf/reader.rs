@@ -112,7 +112,7 @@ impl EventReader {
                 .earlier_ticks
                 .saturating_add(press.latest.event.duration.into());
             signals.push(DtmfSignal::Up {
-                key: press.first.event.digit,
+                digit: press.first.event.digit,
                 duration: press.clock.duration_of(ticks),
             });
         }
@@ -154,7 +154,7 @@ impl EventReader {
             may_be_replayed: false,
         });
         self.down = true;
-        signals.push(DtmfSignal::Down { key: digit, volume });
+        signals.push(DtmfSignal::Down { digit, volume });
     }
 }
 

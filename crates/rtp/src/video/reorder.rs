@@ -47,9 +47,10 @@ impl Reorder {
         };
         let (id, step) = (packet.id, packet.id.packets_after(last));
         let same_source = id.ssrc == last.ssrc;
-        let past = match same_source {
-            true => (-LONGEST_MISORDER..=0).contains(&step),
-            false => self.former_ssrc == Some(id.ssrc),
+        let past = if same_source {
+            (-LONGEST_MISORDER..=0).contains(&step)
+        } else {
+            self.former_ssrc == Some(id.ssrc)
         };
         if past && !self.has_restarted(now) {
             self.late += u64::from(step != 0);

@@ -128,9 +128,10 @@ fn digits_cross_a_bridge_once_as_events_or_as_tones() {
         let (mut a, mut b) = calls(from, to.clone());
         for symbol in "44#".chars() {
             a.phone.say(&[0; 1600]);
-            match sends_events {
-                true => a.phone.press(symbol),
-                false => a.phone.say(&key_tone(symbol, 100)),
+            if sends_events {
+                a.phone.press(symbol)
+            } else {
+                a.phone.say(&key_tone(symbol, 100))
             }
         }
         bridge(&mut a, &mut b, 2000);

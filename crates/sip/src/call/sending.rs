@@ -126,9 +126,10 @@ impl<T: Clone> Call<T> {
     /// RFC 4028 §7.4
     fn send_refresh(&mut self, now: Instant) {
         let Some(timer) = &self.timer else { return };
-        let method = match self.peer_allows_update {
-            true => Method::Update,
-            false => Method::Invite,
+        let method = if self.peer_allows_update {
+            Method::Update
+        } else {
+            Method::Invite
         };
         let (refresh, hop) = self.dialog.request(method);
         let mut refresh = timer
@@ -184,9 +185,10 @@ impl<T: Clone> Call<T> {
     }
 
     fn send_ack(&mut self, invite: &ClientTransaction, response: &Response) {
-        let (ack, hop) = match response.is_success() {
-            true => self.dialog.request(Method::Ack),
-            false => (invite.failure_ack(), invite.hop.clone()),
+        let (ack, hop) = if response.is_success() {
+            self.dialog.request(Method::Ack)
+        } else {
+            (invite.failure_ack(), invite.hop.clone())
         };
         let ack = SentAck {
             invite_branch: invite.request.headers.branch().unwrap_or_default().into(),

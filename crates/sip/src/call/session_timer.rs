@@ -64,9 +64,10 @@ impl SessionTimer {
     /// RFC 4028 §10
     pub(super) fn start(terms: Terms, now: Instant) -> Self {
         let interval = Duration::from_secs(terms.seconds.into());
-        let early = match terms.we_refresh {
-            true => Duration::ZERO,
-            false => TIMEOUT.min(interval / 3),
+        let early = if terms.we_refresh {
+            Duration::ZERO
+        } else {
+            TIMEOUT.min(interval / 3)
         };
         Self {
             terms,

@@ -97,9 +97,10 @@ fn flatten<'a>(part: Part<'a>, depth: usize, all: &mut Vec<Part<'a>>) -> Result<
     let kind = part.content_type.split('/').next().unwrap_or_default();
     if !kind.trim_ascii().eq_ignore_ascii_case("multipart") {
         all.push(part);
-        return match all.len() > MOST_PARTS {
-            true => Err("the body has too many parts"),
-            false => Ok(()),
+        return if all.len() > MOST_PARTS {
+            Err("the body has too many parts")
+        } else {
+            Ok(())
         };
     }
     if depth == DEEPEST_NESTING {

@@ -100,9 +100,10 @@ impl Head {
             return Err(ParseError::NotSip);
         }
         let (headers, sound) = Headers::read(lines);
-        let mut head = match is_version(first) {
-            true => Self::of_response(first, rest, headers),
-            false => Self::of_request(first, rest, headers),
+        let mut head = if is_version(first) {
+            Self::of_response(first, rest, headers)
+        } else {
+            Self::of_request(first, rest, headers)
         };
         if !sound {
             let fault = (400, "a header line lacks its name or its colon");

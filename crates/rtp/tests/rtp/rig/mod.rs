@@ -80,20 +80,20 @@ pub(crate) fn without_events() -> AudioSession {
     }
 }
 
-pub(crate) fn key(symbol: char) -> Digit {
+pub(crate) fn digit(symbol: char) -> Digit {
     Digit::from_symbol(symbol).unwrap()
 }
 
 pub(crate) fn down(symbol: char) -> DtmfSignal {
     DtmfSignal::Down {
-        key: key(symbol),
+        digit: digit(symbol),
         volume: 10,
     }
 }
 
 pub(crate) fn up(symbol: char, millis: u64) -> DtmfSignal {
     DtmfSignal::Up {
-        key: key(symbol),
+        digit: digit(symbol),
         duration: ms(millis),
     }
 }
@@ -103,9 +103,9 @@ pub(crate) fn up(symbol: char, millis: u64) -> DtmfSignal {
 pub(crate) fn pressed(signals: &[DtmfSignal]) -> String {
     let symbol = |pair: &[DtmfSignal]| match pair {
         [
-            DtmfSignal::Down { key, .. },
-            DtmfSignal::Up { key: same, .. },
-        ] if key == same => key.symbol(),
+            DtmfSignal::Down { digit, .. },
+            DtmfSignal::Up { digit: same, .. },
+        ] if digit == same => digit.symbol(),
         _ => panic!("not in pairs: {signals:?}"),
     };
     signals.chunks(2).map(symbol).collect()

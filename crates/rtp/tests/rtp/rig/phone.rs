@@ -7,7 +7,7 @@ use formats::{ClockRate, Law};
 use rtp::virtual_link::{Network, VirtualSocket};
 use rtp::{Inbox, Socket};
 
-use super::{EVENTS, SERVER, address, encoded, key, ms};
+use super::{EVENTS, SERVER, address, digit, encoded, ms};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Packet {
@@ -204,5 +204,5 @@ fn parse(bytes: &[u8], at: Instant) -> Packet {
 
 pub(crate) fn event(symbol: char, duration: u16, end: bool) -> [u8; 4] {
     let [high, low] = duration.to_be_bytes();
-    [key(symbol).code(), u8::from(end) << 7 | 10, high, low]
+    [digit(symbol).code(), u8::from(end) << 7 | 10, high, low]
 }

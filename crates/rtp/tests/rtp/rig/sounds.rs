@@ -3,7 +3,7 @@
 use formats::{Law, SampleRate};
 use sound::g711;
 
-use super::key;
+use super::digit;
 
 pub(crate) fn tone_at(rate: u32, hertz: u32, millis: u32) -> Vec<i16> {
     let step = std::f64::consts::TAU * f64::from(hertz) / f64::from(rate);
@@ -18,7 +18,7 @@ pub(crate) fn tone(hertz: u32, millis: u32) -> Vec<i16> {
 
 pub(crate) fn key_tone(symbol: char, millis: usize) -> Vec<i16> {
     let mut samples = Vec::new();
-    sound::Tone::digit(key(symbol), -10.0).fill(SampleRate::NARROW, millis * 8, &mut samples);
+    sound::Tone::digit(digit(symbol), -10.0).fill(SampleRate::NARROW, millis * 8, &mut samples);
     samples
 }
 
