@@ -1,12 +1,17 @@
 FROM docker.io/library/rust:1.95-bookworm AS build
 WORKDIR /source
 COPY . .
-RUN cargo build --release --locked --package media_server
+RUN conf/build-for-container /staged
 
 FROM docker.io/library/debian:bookworm-slim
 # The authorities that https fetches trust.
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
-COPY --from=build /source/target/release/media_server /usr/bin/
+COPY --from=build /staged/bin/ /usr/bin/
+# What the workers need.
+COPY --from=build /staged/depends /usr/share/media_server/
+RUN apt-get update \
+    && apt-get satisfy -y --no-install-recommends "$(cat /usr/share/media_server/depends)" \
+    && rm -rf /var/lib/apt/lists/*
 COPY --chown=10001:10001 media /var/lib/media_server/media
 
 USER 10001:10001

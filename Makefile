@@ -1,11 +1,15 @@
 # On Debian and Ubuntu each target first installs those of its packages that are missing.
 BUILD_PACKAGES := gcc libc6-dev
+# Each worker has a file in conf/workers. `make run WORKERS=` leaves them out.
+WORKERS := $(basename $(notdir $(wildcard conf/workers/*.control)))
+worker_packages = $(shell sed -n 's/^$(1): //p' /dev/null $(WORKERS:%=conf/workers/%.control) | tr -d ,)
+RUN_PACKAGES := $(BUILD_PACKAGES) $(call worker_packages,Build-Depends) $(call worker_packages,Depends)
 # Only media_phone links the sound card's library.
-WORKSPACE_PACKAGES := $(BUILD_PACKAGES) pkg-config libasound2-dev
+WORKSPACE_PACKAGES := $(RUN_PACKAGES) pkg-config libasound2-dev
 # Other builds of Node.js bring an npm of their own, with which Debian's conflicts.
 LINT_PACKAGES := $(WORKSPACE_PACKAGES) shellcheck python3-venv $(if $(shell command -v npm),,npm)
 TEST_PACKAGES := $(LINT_PACKAGES) sip-tester sox ffmpeg baresip-core tshark openssl asterisk-core-sounds-en-wav
-TEST_PACKAGES += chromium-headless-shell kamailio prometheus
+TEST_PACKAGES += chromium-headless-shell kamailio prometheus $(call worker_packages,Test-Depends)
 CLUSTER_PACKAGES := $(BUILD_PACKAGES) kamailio
 DEB_PACKAGES := $(WORKSPACE_PACKAGES) dpkg-dev
 # libFuzzer is written in C++.
@@ -63,11 +67,12 @@ help:
 	@echo "make fuzz     fuzz each reader for FUZZ_SECONDS ($(FUZZ_SECONDS)); FUZZ_TARGETS chooses among them"
 	@echo "make soak     look for leaks with five minutes of troubled calls; SOAK holds options"
 	@echo "make bench    measure CPU, memory, pacing and delay; BENCH holds scenarios and options"
-	@echo "make deb      build a Debian package in $(TARGET)/release"
+	@echo "make deb      build Debian packages of the server and of each worker in $(TARGET)/release"
 
 run:
-	$(call set_up,$(BUILD_PACKAGES))
-	cargo run --profile quick $(if $(CONFIG),-- --config "$(CONFIG)")
+	$(call set_up,$(RUN_PACKAGES))
+	cargo build --profile quick $(addprefix --package ,media_server $(WORKERS))
+	"$(TARGET)/quick/media_server" $(if $(CONFIG),--config "$(CONFIG)")
 
 demo:
 	$(call set_up,$(BUILD_PACKAGES))
@@ -84,6 +89,7 @@ cluster:
 
 test:
 	$(call set_up,$(TEST_PACKAGES))
+	cargo build --workspace
 	cargo test --workspace --no-fail-fast -- --test-threads $(TEST_THREADS)
 	cargo build --workspace
 	conf/test-mediaserver "$(TARGET)/debug/media_server"
@@ -117,9 +123,11 @@ soak:
 	cargo run --release -- soak $(SOAK)
 
 bench:
-	$(call set_up,$(BUILD_PACKAGES) sip-tester)
-	cargo run --release -- bench $(BENCH)
+	$(call set_up,$(RUN_PACKAGES) sip-tester)
+	cargo build --release $(addprefix --package ,media_server $(WORKERS))
+	"$(TARGET)/release/media_server" bench $(BENCH)
 
 deb: build
 	$(call set_up,$(DEB_PACKAGES))
 	conf/debian/build "$(TARGET)/release"
+	conf/debian/build-workers "$(TARGET)/release"
