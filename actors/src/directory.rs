@@ -23,6 +23,9 @@ struct Entries {
 
 pub(crate) struct Entry {
     pub(crate) tag: Arc<str>,
+    pub(crate) call_id: Box<str>,
+    /// In the order of admission.
+    pub(crate) number: u64,
     /// The host that sent its INVITE.
     pub(crate) peer: IpAddr,
     pub(crate) object: Arc<Object>,
@@ -52,6 +55,16 @@ impl Directory {
 
     pub(crate) fn by_tag(&self, tag: &str) -> Option<Arc<Entry>> {
         self.read().by_tag.get(tag).cloned()
+    }
+
+    /// The latest call with it. This looks at every call.
+    pub(crate) fn by_call_id(&self, call_id: &str) -> Option<Arc<Entry>> {
+        let entries = self.read();
+        let with_it = entries
+            .by_tag
+            .values()
+            .filter(|each| &*each.call_id == call_id);
+        with_it.max_by_key(|each| each.number).cloned()
     }
 
     pub(crate) fn find(&self, id: &ConnectionId) -> Option<Arc<Entry>> {

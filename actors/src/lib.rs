@@ -12,6 +12,7 @@ mod dialog;
 mod directory;
 mod errors;
 mod faults;
+mod incidents;
 mod managers;
 mod messages;
 mod metrics;

@@ -8,12 +8,21 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
-/// Declares each metric once: its field, its type and its help text.
+use crate::admission::Admission;
+use crate::incidents::Incidents;
+
+/// Declares each metric once: its field, its type and its help text. A kind of incident has its
+/// label, the causes that are known beforehand and its RTF client in place of a type.
 macro_rules! metrics {
-    ($($name:ident: $kind:ty = $help:literal,)*) => {
+    (
+        $($name:ident: $kind:ty = $help:literal,)*
+        ;
+        $($incident:ident($label:literal: $known:literal, $client:literal) = $incident_help:literal,)*
+    ) => {
         pub(crate) struct Metrics {
             registry: Registry,
             $(pub(crate) $name: $kind,)*
+            $(pub(crate) $incident: Incidents,)*
         }
 
         impl Metrics {
@@ -21,20 +30,29 @@ macro_rules! metrics {
                 let mut registry = Registry::with_prefix("media_server");
                 $(let $name = <$kind>::default();
                 registry.register(stringify!($name), $help, $name.clone());)*
-                Self { registry, $($name,)* }
+                $(let $incident = Incidents::new($label, $known, $client);
+                registry.register(stringify!($incident), $incident_help, $incident.counters());)*
+                let metrics = Self { registry, $($name,)* $($incident,)* };
+                for code in USUAL_RESULTS {
+                    drop(metrics.results.get_or_create(&[("code", code)]));
+                }
+                metrics
             }
         }
     };
 }
 
+/// Those that alerts look for, and success.
+const USUAL_RESULTS: [u16; 5] = [200, 500, 510, 520, 521];
+
 type Labelled<V, M> = Family<[(&'static str, V); 1], M>;
 
 metrics! {
     ready: Gauge = "1 while new calls are taken",
+    draining: Gauge = "1 once the server has been told to stop",
     connections: Gauge = "Calls and control dialogs in progress",
     connections_limit: Gauge = "The most connections that are taken",
     connections_accepted: Counter = "First INVITEs that were answered with 200",
-    connections_refused: Labelled<&'static str, Counter> = "First INVITEs that got 503, by reason",
     dialogs: Gauge = "MSML dialogs that are running",
     conferences: Gauge = "Conferences that exist",
     streams: Gauge = "Streams that joins have made, each direction by itself",
@@ -56,11 +74,19 @@ metrics! {
     prompt_cache_misses: Counter = "Prompts that had to be decoded",
     panics: Counter = "Faults of the server that ended a call or lost a request",
     call_records_dropped: Counter = "Call records that could not be written",
+    ;
+    connections_refused("reason": "draining full overloaded ports", "NETWORK_CONN_MGR") = "First INVITEs that got 503, by reason",
+    connections_rejected("status": "400 403 404 415 416 420 422 482 488", "NETWORK_CONN") = "First INVITEs that got another failure, by its status",
+    connections_given_up("reason": "media_timeout session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
+    dialogs_failed("code": "410 423 424 450 500 520 521", "MOML") = "MSML dialogs that failed, by their status",
+    events_refused("reason": "rejected busy", "NETWORK_CONN") = "MSML events that the application did not take, by reason",
 }
 
 impl Metrics {
-    pub(crate) fn render(&self, engine: &Engine, is_ready: bool) -> String {
-        self.ready.set(is_ready.into());
+    pub(crate) fn render(&self, engine: &Engine, admission: &Admission) -> String {
+        self.ready.set(admission.check().is_ok().into());
+        self.draining.set(admission.is_draining().into());
+        self.connections.set(admission.calls() as i64);
         let late_ticks = self.engine_late_ticks.inner();
         late_ticks.store(engine.late_ticks(), std::sync::atomic::Ordering::Relaxed);
         for (thread, load) in (0..).zip(engine.loads()) {

@@ -2,11 +2,16 @@
 rule_files: [alerts.yml]
 
 tests:
-  - name: a healthy server, a short drain and one bad line raise nothing
+  - name: a healthy server, a long drain and one bad line raise nothing
     interval: 1m
     input_series:
       - { series: 'up{job="media_server", instance="a"}', values: 1x20 }
-      - { series: 'media_server_ready{instance="a"}', values: 1x17 0 0 0 }
+      - { series: 'media_server_ready{instance="a"}', values: 0x20 }
+      - { series: 'media_server_draining{instance="a"}', values: 1x20 }
+      - { series: 'media_server_connections_accepted_total{instance="a"}', values: 0+600x20 }
+      - { series: 'media_server_connections_given_up_total{instance="a", reason="shutdown"}', values: 0+60x20 }
+      - { series: 'media_server_connections_given_up_total{instance="a", reason="media_timeout"}', values: 0+1x20 }
+      - { series: 'media_server_results_total{instance="a", code="510"}', values: 0+60x20 }
       - { series: 'media_server_connections{instance="a"}', values: 80x20 }
       - { series: 'media_server_connections_limit{instance="a"}', values: 100x20 }
       - { series: 'media_server_connections_refused_total{instance="a", reason="draining"}', values: 0+60x20 }
@@ -26,6 +31,11 @@ tests:
       - { series: 'up{job="media_server", instance="a"}', values: 0x20 }
       - { series: 'media_server_ready{instance="b"}', values: 0x20 }
       - { series: 'media_server_connections_refused_total{instance="b", reason="full"}', values: 0+60x20 }
+      - { series: 'media_server_connections_accepted_total{instance="b"}', values: 0+600x20 }
+      - { series: 'media_server_connections_rejected_total{instance="b", status="488"}', values: 0+60x20 }
+      - { series: 'media_server_connections_given_up_total{instance="b", reason="no_response"}', values: 0+60x20 }
+      - { series: 'media_server_dialogs_failed_total{instance="b", code="423"}', values: 0+60x20 }
+      - { series: 'media_server_events_refused_total{instance="c", reason="rejected"}', values: 0+1x20 }
       - { series: 'media_server_connections{instance="b"}', values: 90x20 }
       - { series: 'media_server_connections_limit{instance="b"}', values: 100x20 }
       - { series: 'media_server_rtp_ports{instance="c"}', values: 90x20 }
@@ -48,13 +58,16 @@ tests:
           - { labels: '{alertname="MediaServerDown"}', value: 1 }
           - { labels: '{alertname="MediaServerNotReady"}', value: 1 }
           - { labels: '{alertname="MediaServerRefusesCalls"}', value: 1 }
+          - { labels: '{alertname="MediaServerRejectsCalls"}', value: 1 }
+          - { labels: '{alertname="MediaServerGivesUpCalls"}', value: 1 }
+          - { labels: '{alertname="MediaServerDialogsFail"}', value: 1 }
           - { labels: '{alertname="MediaServerNearlyFull"}', value: 2 }
           - { labels: '{alertname="MediaServerEngineBusy"}', value: 1 }
           - { labels: '{alertname="MediaServerLateTicks"}', value: 1 }
           - { labels: '{alertname="MediaServerPacketLoss"}', value: 1 }
           - { labels: '{alertname="MediaServerRequestsFail"}', value: 1 }
           - { labels: '{alertname="MediaServerPanicked"}', value: 1 }
-          - { labels: '{alertname="MediaServerDropsEvents"}', value: 1 }
+          - { labels: '{alertname="MediaServerDropsEvents"}', value: 2 }
           - { labels: '{alertname="MediaServerCannotWrite"}', value: 2 }
     alert_rule_test:
       - alertname: MediaServerPacketLoss

@@ -10,19 +10,45 @@ groups:
           summary: "{{ $labels.instance }} does not answer scrapes."
 
       - alert: MediaServerNotReady
-        expr: media_server_ready == 0
-        # Keep this longer than shutdown.drain.
+        expr: media_server_ready == 0 unless media_server_draining == 1
         for: 5m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} takes no new calls: it is full, overloaded or draining."
+          summary: "{{ $labels.instance }} takes no new calls: it is full, overloaded or out of ports."
 
       - alert: MediaServerRefusesCalls
         expr: rate(media_server_connections_refused_total{reason!="draining"}[5m]) > 0
         for: 2m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} refuses calls because it is {{ $labels.reason }}."
+          summary: "{{ $labels.instance }} refuses calls for the reason {{ $labels.reason }}."
+
+      - alert: MediaServerRejectsCalls
+        expr: >
+          sum without (status) (rate(media_server_connections_rejected_total{status!="403"}[5m]))
+          > 0.02 * rate(media_server_connections_accepted_total[5m])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot serve what its INVITEs ask for. Its log says why."
+
+      - alert: MediaServerGivesUpCalls
+        expr: >
+          sum without (reason) (rate(media_server_connections_given_up_total{reason!="shutdown"}[5m]))
+          > 0.02 * rate(media_server_connections_accepted_total[5m])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} ends calls whose peers have failed or vanished. Its log says why."
+
+      - alert: MediaServerDialogsFail
+        expr: >
+          sum without (code) (rate(media_server_dialogs_failed_total[5m]))
+          > 0.02 * rate(media_server_connections_accepted_total[5m])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "Dialogs fail on {{ $labels.instance }}. Its log and the problems of its call records say why."
 
       - alert: MediaServerNearlyFull
         expr: >
@@ -59,8 +85,9 @@ groups:
           summary: "{{ $value | humanizePercentage }} of the RTP for {{ $labels.instance }} is lost."
 
       - alert: MediaServerRequestsFail
+        # 510 is what a draining server says to a new conference.
         expr: >
-          sum without (code) (rate(media_server_results_total{code=~"5.."}[5m]))
+          sum without (code) (rate(media_server_results_total{code=~"5..", code!="510"}[5m]))
           / sum without (code) (rate(media_server_results_total[5m])) > 0.01
         for: 5m
         labels: { severity: warning }
@@ -74,10 +101,12 @@ groups:
           summary: "A fault of {{ $labels.instance }} ended a call or lost a request. Its log says where."
 
       - alert: MediaServerDropsEvents
-        expr: increase(media_server_events_dropped_total[15m]) > 0
+        expr: >
+          increase(media_server_events_dropped_total[15m]) > 0
+          or sum without (reason) (increase(media_server_events_refused_total[15m])) > 0
         labels: { severity: warning }
         annotations:
-          summary: "An application does not answer the events of {{ $labels.instance }} fast enough."
+          summary: "An application refuses the events of {{ $labels.instance }}, or does not answer them."
 
       - alert: MediaServerCannotWrite
         expr: >

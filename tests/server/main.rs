@@ -13,6 +13,7 @@ mod cookbook;
 mod dialogs;
 mod faults;
 mod fetching;
+mod incidents;
 mod load;
 mod monitoring;
 mod operating;

@@ -92,6 +92,7 @@ impl Conference {
         let target = Target {
             endpoint: mixer.endpoint().clone(),
             keypad: Keypad::default(),
+            journal: Default::default(),
             media: Cell::new(Media::of(None, None)),
             connection: None,
             resources: Arc::clone(&resources.dialogs),

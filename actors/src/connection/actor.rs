@@ -22,7 +22,7 @@ use super::line::Line;
 use super::next_hop::{MOST_WAITING, NextHop, find_way};
 use super::resources::Resources;
 use super::service::Service;
-use crate::admission::{Admitted, SettingUp};
+use crate::admission::{Admitted, Closure, SettingUp};
 use crate::alarm::Alarm;
 use crate::dialog::{DialogGone, Dialogs, Keypad, Media, Target};
 use crate::directory::Listing;
@@ -50,10 +50,13 @@ pub(crate) struct Connection {
     /// What it holds until the call ends. The actor stays on to see dialogs and BYE through.
     pub(super) live: Option<Live>,
     pub(super) is_confirmed: bool,
+    /// Why its INVITE got 503.
+    pub(super) closure: Option<Closure>,
     /// The engine has not yet given the leg's last figures.
     pub(super) awaits_engine: bool,
     /// Given to the archive when the call has ended.
-    pub(super) history: Option<(CallRecord, Ladder)>,
+    pub(super) record: Option<CallRecord>,
+    pub(super) ladder: Ladder,
     pub(super) tag: Arc<str>,
     pub(super) listing: Listing,
     pub(super) resources: Arc<Resources>,
@@ -86,6 +89,7 @@ pub(crate) struct Tickets {
 impl Connection {
     pub(crate) fn new(
         invite: Incoming,
+        ladder: Ladder,
         tickets: Tickets,
         resources: Arc<Resources>,
         context: &mut Context<Self>,
@@ -100,18 +104,19 @@ impl Connection {
         let target = Target {
             endpoint: line.leg.endpoint().clone(),
             keypad: Keypad::default(),
+            journal: Default::default(),
             media: Cell::new(Media::of(None, None)),
             connection: Some(context.address().into()),
             resources: Arc::clone(&resources.dialogs),
         };
-        let mut ladder = Ladder::new();
-        ladder.request_in(&invite.request);
+        let record = Some(CallRecord::new(&invite));
         let service = Service::of(&invite, &resources);
         let next_hop = NextHop::new(&invite);
         let setup = call_setup(&invite, addresses, &resources);
         let call = Call::new(invite.request, invite.responder, setup, Instant::now());
         Self {
-            history: Some((CallRecord::new(Arc::clone(&tag), call.dialog()), ladder)),
+            record,
+            ladder,
             call,
             next_hop,
             alarm: Alarm::default(),
@@ -125,6 +130,7 @@ impl Connection {
                 _admitted: tickets.admitted,
             }),
             is_confirmed: false,
+            closure: None,
             bye_due: None,
             is_sip_finished: false,
             awaits_engine: true,
@@ -171,9 +177,14 @@ impl Connection {
     fn carry_out(&mut self, output: Output<Responder>, context: &mut Context<Self>) {
         match output {
             Output::Respond { token, response } => self.respond(&token, response),
-            Output::RespondAgain { token, bytes } => token.repeat(bytes),
+            Output::RespondAgain { token, bytes } => {
+                if let Ok(response) = sip::Message::parse(&bytes, usize::MAX) {
+                    self.ladder.message(false, &response);
+                }
+                token.repeat(bytes);
+            }
             Output::Send { hop, bytes } => {
-                self.note(|ladder| ladder.request_out(&bytes));
+                self.ladder.request_out(&bytes);
                 self.dispatch(hop, bytes, context);
             }
             Output::Needs(needs) => self.prepare_answer(needs, context),
@@ -190,7 +201,11 @@ impl Connection {
                 (self.live.iter()).for_each(|live| live.line.leg.pass_key_frame_request());
             }
             Output::InfoRefused { status } => {
-                debug!(self.log, # "NETWORK_CONN", "an INFO of ours got {}", status);
+                let text = format_args!("the application refused an INFO with {status}");
+                self.resources
+                    .metrics
+                    .events_refused
+                    .report(&self.log, "rejected", text);
             }
             Output::Ended(ending) => self.end(Cause::Sip(ending)),
             Output::Finished => self.is_sip_finished = true,
@@ -231,21 +246,15 @@ impl Connection {
     }
 
     pub(super) fn respond(&mut self, token: &Responder, response: Response) {
-        self.note(|ladder| ladder.response(false, &response));
+        self.ladder.response(false, &response);
         if response.is_success()
             && matches!(response.headers.cseq(), Some((_, sip::Method::Invite)))
-            && let Some((record, _)) = &mut self.history
+            && let Some(record) = &mut self.record
             && record.answer()
         {
             self.resources.metrics.connections_accepted.inc();
         }
         token.respond(response);
-    }
-
-    fn note(&mut self, entry: impl FnOnce(&mut Ladder)) {
-        if let Some((_, ladder)) = &mut self.history {
-            entry(ladder);
-        }
     }
 
     pub(super) fn hang_up(&mut self, cause: Cause) {
@@ -260,18 +269,39 @@ impl Connection {
             return;
         }
         debug!(self.log, # "NETWORK_CONN", "the call has ended: {}", mask(&cause.to_string()));
+        self.report_end(&cause);
         self.dialogs.close();
         self.live = None;
         self.control.watchers.clear();
         self.service.end();
-        if let Some((record, _)) = &mut self.history {
+        if let Some(record) = &mut self.record {
             record.end(cause);
         }
     }
 
+    fn report_end(&self, cause: &Cause) {
+        let (metrics, peer) = (&self.resources.metrics, self.call.dialog().source);
+        if let Some(status) = cause.refusal() {
+            let text = format_args!("a call from {peer} is {cause}");
+            match self.closure {
+                Some(closure) => {
+                    metrics
+                        .connections_refused
+                        .report(&self.log, closure.name(), text)
+                }
+                None => metrics.connections_rejected.report(&self.log, status, text),
+            }
+        } else if cause.is_giving_up() {
+            let (_, reason) = cause.names();
+            let text = format_args!("the call from {peer} is given up: {cause}");
+            metrics.connections_given_up.report(&self.log, reason, text);
+        }
+    }
+
     fn archive(&mut self) {
-        if let Some((record, ladder)) = self.history.take() {
-            self.resources.archive.add(record, ladder);
+        if let Some(mut record) = self.record.take() {
+            record.journal = self.dialogs.target.journal.entries();
+            self.resources.archive.add(record, self.ladder.clone());
         }
     }
 }
@@ -326,18 +356,18 @@ impl Handler<FromPeer> for Connection {
         let now = Instant::now();
         match message {
             FromPeer::Request(incoming) => {
-                self.note(|ladder| ladder.request_in(&incoming.request));
+                self.ladder.request_in(&incoming.request);
                 self.next_hop.follow(&incoming);
                 self.control.last_source = Some(incoming.source.ip());
                 self.call.receive(incoming.request, incoming.responder, now);
             }
             FromPeer::Ack(ack) => {
-                self.note(|ladder| ladder.request_in(&ack));
+                self.ladder.request_in(&ack);
                 self.call.receive_ack(&ack, now);
             }
             FromPeer::Cancel => self.call.cancel(),
             FromPeer::Response(response) => {
-                self.note(|ladder| ladder.response(true, &response));
+                self.ladder.response(true, &response);
                 self.call.receive_response(&response, now);
             }
         }

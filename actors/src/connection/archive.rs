@@ -1,11 +1,11 @@
 //! What is kept of ended calls: a line in the file of call records, and the latest few in memory.
 
-use std::collections::VecDeque;
+use std::collections::{HashMap, VecDeque};
 use std::fs::{File, OpenOptions};
 use std::io::{self, Write};
 use std::path::Path;
 use std::sync::mpsc::{self, Receiver, SyncSender};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread;
 
 use prometheus_client::metrics::counter::Counter;
@@ -18,13 +18,23 @@ use super::ladder::Ladder;
 
 /// Records that may wait for a slow disk.
 const MOST_WAITING: usize = 20_000;
+/// Refused calls have a bound of their own, so that a storm of them pushes out no real call.
+const MOST_REFUSED: usize = 100;
 
 pub(crate) struct Archive {
-    recent: Mutex<VecDeque<(CallRecord, Ladder)>>,
+    recent: Mutex<Recent>,
     most_recent: usize,
     writer: Mutex<Option<SyncSender<Errand>>>,
     dropped: Counter,
     log: Logger,
+}
+
+#[derive(Default)]
+struct Recent {
+    by_tag: HashMap<Arc<str>, (CallRecord, Ladder)>,
+    /// Tags, the latest first.
+    ended: VecDeque<Arc<str>>,
+    refused: VecDeque<Arc<str>>,
 }
 
 enum Errand {
@@ -64,9 +74,26 @@ impl Archive {
         {
             self.dropped.inc();
         }
-        let mut recent = lock(&self.recent);
-        recent.push_front((record, ladder));
-        recent.truncate(self.most_recent);
+        self.remember(record, ladder);
+    }
+
+    /// Without a line in the file, as for a call that was turned away at the door.
+    pub(crate) fn remember(&self, record: CallRecord, ladder: Ladder) {
+        let recent = &mut *lock(&self.recent);
+        let (tags, most) = if record.is_refused() {
+            (&mut recent.refused, MOST_REFUSED.min(self.most_recent))
+        } else {
+            (&mut recent.ended, self.most_recent)
+        };
+        tags.push_front(Arc::clone(&record.tag));
+        recent
+            .by_tag
+            .insert(Arc::clone(&record.tag), (record, ladder));
+        if tags.len() > most
+            && let Some(oldest) = tags.pop_back()
+        {
+            recent.by_tag.remove(&oldest);
+        }
     }
 
     pub(crate) async fn flush(&self) {
@@ -81,14 +108,35 @@ impl Archive {
 
     /// The latest first.
     pub(crate) fn list(&self) -> Value {
-        let records: Vec<_> = lock(&self.recent).iter().map(|(r, _)| r.clone()).collect();
+        let mut records: Vec<_> = lock(&self.recent)
+            .by_tag
+            .values()
+            .map(|(record, _)| record.clone())
+            .collect();
+        records.sort_by_key(|record| std::cmp::Reverse(record.ended_at()));
         records.iter().map(CallRecord::to_json).collect()
     }
 
-    pub(crate) fn find(&self, tag: &str) -> Option<Value> {
+    pub(crate) fn by_tag(&self, tag: &str) -> Option<Value> {
         let recent = lock(&self.recent);
-        let (record, ladder) = recent.iter().find(|(record, _)| &*record.tag == tag)?;
+        let (record, ladder) = recent.by_tag.get(tag)?;
         Some(record.to_json_with(ladder))
+    }
+
+    /// The latest call with it.
+    pub(crate) fn by_call_id(&self, call_id: &str) -> Option<Value> {
+        let recent = lock(&self.recent);
+        let with_it = recent
+            .by_tag
+            .values()
+            .filter(|(record, _)| &*record.call_id == call_id);
+        let (record, ladder) = with_it.max_by_key(|(record, _)| record.started)?;
+        Some(record.to_json_with(ladder))
+    }
+
+    pub(crate) fn ladder(&self, tag: &str) -> Option<Ladder> {
+        let recent = lock(&self.recent);
+        recent.by_tag.get(tag).map(|(_, ladder)| ladder.clone())
     }
 }
 

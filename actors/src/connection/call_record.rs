@@ -12,7 +12,9 @@ use serde_json::{Value, json};
 
 use super::ladder::Ladder;
 use crate::messages::call::Cause;
+use crate::messages::sip::Incoming;
 use crate::metrics::Metrics;
+use crate::primitives::journal::{DialogEntry, Entries};
 
 /// A peer chooses how long its headers are.
 const MOST_BYTES_OF_A_FIELD: usize = 256;
@@ -20,12 +22,13 @@ const MOST_BYTES_OF_A_FIELD: usize = 256;
 #[derive(Clone)]
 pub(crate) struct CallRecord {
     pub(crate) tag: Arc<str>,
-    call_id: Box<str>,
+    pub(super) call_id: Box<str>,
     from: Box<str>,
+    from_name: Option<Box<str>>,
     to: Box<str>,
     peer: SocketAddr,
     transport: sip::Transport,
-    started: SystemTime,
+    pub(super) started: SystemTime,
     answered: Option<SystemTime>,
     ended: Option<(SystemTime, Cause)>,
     codec: Option<AudioCodec>,
@@ -33,18 +36,30 @@ pub(crate) struct CallRecord {
     is_encrypted: bool,
     remote_media: Option<SocketAddr>,
     figures: LegReport,
+    pub(super) journal: Entries,
+}
+
+/// Something that was wrong with a call.
+pub(super) struct Problem {
+    pub(super) code: &'static str,
+    /// A plain sentence that names the setting or the file to look at.
+    pub(super) description: String,
 }
 
 impl CallRecord {
-    pub(super) fn new(tag: Arc<str>, dialog: &sip::Dialog) -> Self {
+    pub(crate) fn new(invite: &Incoming) -> Self {
         let field = |text: &str| text[..text.floor_char_boundary(MOST_BYTES_OF_A_FIELD)].into();
+        let headers = &invite.request.headers;
+        let uri = |name| field(&mask(headers.uri_in(name).unwrap_or_default()));
         Self {
-            tag,
-            call_id: field(&dialog.call_id),
-            from: field(&mask(&dialog.remote_uri)),
-            to: field(&mask(&dialog.local_uri)),
-            peer: dialog.source,
-            transport: dialog.transport,
+            tag: invite.request.local_tag().unwrap_or_default().into(),
+            call_id: field(headers.call_id()),
+            from: uri("From"),
+            from_name: headers.display_name_in("From").as_deref().map(field),
+            to: uri("To"),
+            peer: invite.source,
+            transport: invite.responder.wire().transport,
+            journal: Entries::default(),
             started: SystemTime::now(),
             answered: None,
             ended: None,
@@ -63,7 +78,17 @@ impl CallRecord {
         is_first
     }
 
-    pub(super) fn end(&mut self, cause: Cause) {
+    pub(super) fn is_refused(&self) -> bool {
+        self.ended
+            .as_ref()
+            .is_some_and(|(_, cause)| cause.refusal().is_some())
+    }
+
+    pub(super) fn ended_at(&self) -> Option<SystemTime> {
+        self.ended.as_ref().map(|(at, _)| *at)
+    }
+
+    pub(crate) fn end(&mut self, cause: Cause) {
         self.ended = Some((SystemTime::now(), cause));
     }
 
@@ -97,15 +122,31 @@ impl CallRecord {
         }
     }
 
+    fn problems(&self) -> Vec<Problem> {
+        let failed = |text: &str| Problem {
+            code: "dialog_failed",
+            description: text.to_owned(),
+        };
+        self.journal
+            .failures
+            .iter()
+            .map(|text| failed(text))
+            .collect()
+    }
+
     pub(crate) fn to_json(&self) -> Value {
         let time = |time: SystemTime| humantime::format_rfc3339_millis(time).to_string();
         let (ended, cause) = self.ended.as_ref().map(|(at, why)| (*at, why)).unzip();
         let length = (ended.unwrap_or_else(SystemTime::now)).duration_since(self.started);
         let (ended_by, reason) = cause.map(Cause::names).unzip();
+        let problem =
+            |each: &Problem| json!({ "code": each.code, "description": each.description });
+        let dialog = |each: &DialogEntry| json!({ "name": each.name, "started": time(each.started), "ended": each.ended.map(time), "status": each.status });
         let mut record = json!({
             "id": format!("conn:{}", self.tag),
             "call_id": self.call_id,
             "from": self.from,
+            "from_name": self.from_name,
             "to": self.to,
             "peer": self.peer,
             "transport": self.transport.to_string(),
@@ -116,10 +157,15 @@ impl CallRecord {
             "ended_by": ended_by,
             "end_reason": reason,
             "end_description": cause.map(|cause| mask(&cause.to_string()).into_owned()),
+            "status": cause.and_then(Cause::refusal),
             "codec": self.codec.map(|codec| codec.to_string()),
             "video_codec": self.video_codec.map(|codec| codec.to_string()),
             "srtp": self.is_encrypted,
             "remote_media": self.remote_media,
+            "problems": self.problems().iter().map(problem).collect::<Vec<_>>(),
+            "dialogs": self.journal.dialogs.iter().map(dialog).collect::<Vec<_>>(),
+            "recordings": self.journal.recordings,
+            "peers": self.journal.peers,
         });
         merge(&mut record, figures(&self.figures));
         record

@@ -11,11 +11,12 @@ use sip::Needs;
 use slog::{debug, error, warn};
 
 use super::actor::{Connection, FromEngine};
+use super::service::Refusal;
 use crate::admission::Closure;
 use crate::dialog::Media;
 use crate::messages::call::Cause;
 use crate::messages::object::{Introduce, Introduction};
-use crate::messages::party::{Nature, Party, Profile};
+use crate::messages::party::{JoinedTo, Nature, Party, Profile};
 use crate::messages::streams::ChangeStreams;
 
 /// How often a call's packets are added to the server's counters.
@@ -26,28 +27,25 @@ impl Connection {
         let Some(live) = &mut self.live else {
             return;
         };
-        if let Err((status, cause)) = &self.service.purpose {
-            return self.call.reject(*status, cause);
+        if let Err(refusal) = &self.service.purpose {
+            return self.refuse(refusal.clone());
         }
         let resources = Arc::clone(&self.resources);
         let binding = live.line.bind(&needs, resources.ports.clone());
         let setting_up = live.setting_up.take();
-        let checking = self.service.check(Arc::clone(&resources));
+        let checking = self.service.check(resources);
         let preparing = async move {
-            let bindings = binding.await.map_err(|error| {
-                let refused = &resources.metrics.connections_refused;
-                refused
-                    .get_or_create(&[("reason", Closure::NoPorts.name())])
-                    .inc();
-                (503, format!("no media port: {error}"))
-            })?;
+            let no_port = |error| {
+                Refusal::unavailable(Closure::NoPorts, format_args!("no media port: {error}"))
+            };
+            let bindings = binding.await.map_err(no_port)?;
             // The check may wait for a web server, which says nothing of our own load.
             drop(setting_up);
-            Ok::<_, (u16, String)>((bindings, checking.await?))
+            Ok::<_, Refusal>((bindings, checking.await?))
         };
         context.spawn(preparing.into_actor(self).map(|prepared, this, context| {
             match (prepared, &mut this.live) {
-                (Err((status, cause)), _) => this.call.reject(status, &cause),
+                (Err(refusal), _) => this.refuse(refusal),
                 (Ok((bindings, entrance)), Some(live)) => {
                     this.service.entrance = entrance.or(this.service.entrance.take());
                     live.line.attach(bindings, this.resources.config.get());
@@ -62,6 +60,11 @@ impl Connection {
         }));
     }
 
+    fn refuse(&mut self, refusal: Refusal) {
+        self.closure = refusal.closure;
+        self.call.reject(refusal.status, &refusal.cause);
+    }
+
     pub(super) fn answer(&mut self, result: Option<sip::Part<'_>>) {
         if let Some(live) = &self.live {
             self.call
@@ -73,7 +76,7 @@ impl Connection {
         let Some(line) = self.live.as_mut().map(|live| &mut live.line) else {
             return;
         };
-        if let Some((record, _)) = &mut self.history {
+        if let Some(record) = &mut self.record {
             record.set_media(&media);
         }
         let is_first = !line.is_agreed();
@@ -124,6 +127,7 @@ impl Connection {
         };
         let nature = Nature::Connection {
             hang_up: context.address().into(),
+            joined: context.address().into(),
             rtp: self.listing.address(),
         };
         let endpoint = live.line.leg.endpoint();
@@ -134,7 +138,7 @@ impl Connection {
     }
 
     fn count(&mut self, report: &LegReport) {
-        if let Some((record, _)) = &mut self.history {
+        if let Some(record) = &mut self.record {
             record.update(report, &self.resources.metrics);
         }
     }
@@ -184,5 +188,13 @@ impl Handler<Introduce> for Connection {
             self.party(context)
                 .map(|party| Introduction { party, _seat: None }),
         )
+    }
+}
+
+impl Handler<JoinedTo> for Connection {
+    type Result = ();
+
+    fn handle(&mut self, JoinedTo(peer): JoinedTo, _: &mut Context<Self>) {
+        self.dialogs.target.journal.joined(&peer.to_string());
     }
 }

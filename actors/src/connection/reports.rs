@@ -29,9 +29,15 @@ impl Handler<Inspect> for Connection {
             Some(_) if self.is_confirmed => "connected",
             Some(_) => "answering",
         };
-        let mut details = self.history.as_ref().map(|(record, _)| record.to_json());
+        let mut details = self.record.as_mut().map(|record| {
+            record.journal = self.dialogs.target.journal.entries();
+            record.to_json()
+        });
         if let Some(Value::Object(details)) = &mut details {
-            details.retain(|name, value| name != "id" && !value.is_null());
+            // Its children and the streams stand for the other lists.
+            details.retain(|name, value| {
+                name == "problems" || !(name == "id" || value.is_null() || value.is_array())
+            });
         }
         Report::new(state)
             .with(details.unwrap_or_default())
@@ -48,8 +54,10 @@ impl Handler<Describe> for Connection {
     type Result = ResponseFuture<Option<Value>>;
 
     fn handle(&mut self, _: Describe, _: &mut Context<Self>) -> Self::Result {
-        let history = self.history.as_ref();
-        let record = history.map(|(record, ladder)| record.to_json_with(ladder));
+        let record = self.record.as_mut().map(|record| {
+            record.journal = self.dialogs.target.journal.entries();
+            record.to_json_with(&self.ladder)
+        });
         let figures = self.ask_for_figures();
         Box::pin(async move {
             let mut record = record?;

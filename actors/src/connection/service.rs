@@ -26,8 +26,31 @@ const MOST_TRIES_TO_ENTER: usize = 10;
 /// The type under which a script that came by URL is answered.
 const SCRIPT_TYPE: &str = "application/vnd.radisys.msml+xml";
 
-/// A SIP status, and its cause.
-pub(super) type Refusal = (u16, String);
+/// Why an INVITE is refused.
+#[derive(Clone)]
+pub(super) struct Refusal {
+    pub(super) status: u16,
+    pub(super) cause: String,
+    /// For a 503.
+    pub(super) closure: Option<Closure>,
+}
+
+impl Refusal {
+    fn new(status: u16, cause: impl ToString) -> Self {
+        Self {
+            status,
+            cause: cause.to_string(),
+            closure: None,
+        }
+    }
+
+    pub(super) fn unavailable(closure: Closure, cause: impl ToString) -> Self {
+        Self {
+            closure: Some(closure),
+            ..Self::new(503, cause)
+        }
+    }
+}
 
 pub(super) struct Service {
     /// Taken when it begins. `None` is a call that waits for MSML.
@@ -74,7 +97,10 @@ impl Service {
         let request = requests.next();
         let is_for_callers = !matches!(purpose, Ok(None | Some(Purpose::Script(..))));
         if !is_trusted && (request.is_some() || !is_for_callers) {
-            purpose = Err((403, "sip.allow_services reaches only annc and conf=".into()));
+            purpose = Err(Refusal::new(
+                403,
+                "sip.allow_services reaches only annc and conf=",
+            ));
         }
         Self {
             request: request.filter(|_| matches!(purpose, Ok(None))),
@@ -117,21 +143,10 @@ impl Service {
                 return Ok(None);
             };
             let entrance = enter(id, is_trusted, &resources).await;
-            entrance.map(Some).map_err(|error| {
-                if error.code == Code::ConferenceNameInUse {
-                    return (403, error.to_string());
-                }
-                let closure = if error.code == Code::NoResource {
-                    Closure::Overloaded
-                } else {
-                    Closure::Full
-                };
-                resources
-                    .metrics
-                    .connections_refused
-                    .get_or_create(&[("reason", closure.name())])
-                    .inc();
-                (503, error.to_string())
+            entrance.map(Some).map_err(|error| match error.code {
+                Code::ConferenceNameInUse => Refusal::new(403, error),
+                Code::NoResource => Refusal::unavailable(Closure::Overloaded, error),
+                _ => Refusal::unavailable(Closure::Full, error),
             })
         }
     }
@@ -167,10 +182,10 @@ fn read_purpose(invite: &Request, resources: &Resources) -> Result<Option<Purpos
         "annc" => Purpose::Announcement(read_announcement(invite, resources)?),
         "conf" => match ObjectId::parse(&format!("conf:{argument}")) {
             Some(ObjectId::Conference(id)) => Purpose::Conference(id),
-            _ => return Err((404, "conf= needs the name of a conference".into())),
+            _ => return Err(Refusal::new(404, "conf= needs the name of a conference")),
         },
         "dialog" if invite.parameter("voicexml").is_some() => {
-            return Err((488, "VoiceXML is not supported".into()));
+            return Err(Refusal::new(488, "VoiceXML is not supported"));
         }
         "dialog" => match invite.parameter("moml") {
             None => return Ok(None),
@@ -197,16 +212,19 @@ fn read_part(
     cid: &str,
     resources: &Resources,
 ) -> Result<(Arc<Script>, Style), Refusal> {
-    let parts = invite.parts().map_err(|cause| (400, cause.to_owned()))?;
+    let parts = invite.parts().map_err(|cause| Refusal::new(400, cause))?;
     let part = parts.iter().find(|part| part.is_named_by(cid));
-    let part = part.ok_or_else(|| (400, format!("no body part is named {cid}")))?;
+    let part = part.ok_or_else(|| Refusal::new(400, format!("no body part is named {cid}")))?;
     let style = resources.config.style(&part.content_type);
-    let style = style.ok_or_else(|| (488, format!("{cid} is not an MSML dialog")))?;
+    let style = style.ok_or_else(|| Refusal::new(488, format!("{cid} is not an MSML dialog")))?;
     let parsed = msml::parse(part.body, style, resources.config.language_limits());
-    match parsed.document.map_err(|error| (400, error.to_string()))? {
-        Document::Request(_) => Err((400, format!("the root of {cid} must be <moml>"))),
+    match parsed.document.map_err(|error| Refusal::new(400, error))? {
+        Document::Request(_) => Err(Refusal::new(
+            400,
+            format!("the root of {cid} must be <moml>"),
+        )),
         Document::Script(script) => {
-            check_uris(&script, &resources.library).map_err(|error| (400, error.to_string()))?;
+            check_uris(&script, &resources.library).map_err(|error| Refusal::new(400, error))?;
             Ok((script, parsed.style))
         }
     }
@@ -214,17 +232,20 @@ fn read_part(
 
 fn read_announcement(invite: &Request, resources: &Resources) -> Result<Play, Refusal> {
     let uri = invite.parameter("play").filter(|uri| !uri.is_empty());
-    let uri = uri.ok_or((400, "Mandatory play parameter missing".to_owned()))?;
+    let uri = uri.ok_or_else(|| Refusal::new(400, "Mandatory play parameter missing"))?;
     if is_part(&uri) {
         return match &read_part(invite, &uri, resources)?.0.steps[..] {
             [Step::Run(Node::Primitive(Primitive::Play(play)))] => Ok(Play::clone(play)),
-            _ => Err((400, format!("{uri} must hold one <play> and nothing else"))),
+            _ => Err(Refusal::new(
+                400,
+                format!("{uri} must hold one <play> and nothing else"),
+            )),
         };
     }
     let number = |name| {
         let parse = |text: std::borrow::Cow<'_, str>| text.parse::<u32>();
         let number = invite.parameter(name).map(parse).transpose();
-        number.map_err(|_| (400, format!("the parameter {name} must be a number")))
+        number.map_err(|_| Refusal::new(400, format!("the parameter {name} must be a number")))
     };
     let time = |name| Ok(number(name)?.map(|ms| Duration::from_millis(ms.into())));
     let iterate = match invite.parameter("repeat") {
@@ -257,8 +278,8 @@ async fn check_announcement(
             .await
     };
     opening.await.map(drop).map_err(|error| match error.kind() {
-        ErrorKind::NotFound => (404, error.to_string()),
-        ErrorKind::Forbidden => (403, error.to_string()),
-        _ => (400, error.to_string()),
+        ErrorKind::NotFound => Refusal::new(404, error),
+        ErrorKind::Forbidden => Refusal::new(403, error),
+        _ => Refusal::new(400, error),
     })
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
 use msml::{
     Code, ConferenceId, ConnectionId, Direction, Error, Medium, PlayItem, Primitive, Script,
-    ScriptSource, Stream, mask,
+    ScriptSource, Stream,
 };
 use slog::warn;
 
@@ -127,8 +127,7 @@ impl Connection {
     }
 
     fn give_up(&mut self, error: &Error) {
-        warn!(self.log, # "NETWORK_CONN", "the service cannot start: {}", mask(&error.to_string()));
-        self.hang_up(Cause::ServiceFailed);
+        self.hang_up(Cause::ServiceFailed(error.to_string()));
     }
 }
 

@@ -7,9 +7,9 @@ use std::time::Instant;
 
 use actix::{Actor, ActorContext, ActorFutureExt, AsyncContext, Context, Handler, WrapFuture};
 use engine::Patch;
-use msml::{DialogId, Ending, Event, Node, Script, mask};
+use msml::{DialogId, Ending, Event, Node, Script, Style, mask};
 use serde_json::json;
-use slog::{Logger, debug, o, warn};
+use slog::{Logger, debug, o};
 
 use super::state::{DialogState, Effect, Input, Moment};
 use super::{group, scripts, wiring};
@@ -63,6 +63,9 @@ impl Dialog {
         context: &Context<Self>,
     ) -> Self {
         let log = log.new(o!("dialog" => Arc::clone(&status.id.name)));
+        target
+            .journal
+            .dialog_started(status.number, &status.id.name);
         let access = match status.origin {
             Origin::Announcement(access) => access,
             Origin::Request(_) | Origin::Script(_) => store::Access::Read,
@@ -118,7 +121,7 @@ impl Dialog {
                 faults::trip("dialog", &name);
             }
             Effect::LogFailure(error) => {
-                warn!(self.scope.log, # "MOML", "the dialog failed: {}", mask(&error.to_string()));
+                debug!(self.scope.log, # "MOML", "the dialog is failing: {}", mask(&error.to_string()));
             }
             Effect::Finish(ending) => self.finish(ending, context),
         }
@@ -146,8 +149,33 @@ impl Dialog {
         }
     }
 
+    /// A failure is kept on the target, whoever started the dialog.
+    fn account_for(&self, ending: &Ending) {
+        let (target, status) = (&self.scope.target, &self.status);
+        let (Ending::Failed(error)
+        | Ending::FailedAndExited(error, _)
+        | Ending::FailedAndDisconnected(error, _)) = ending
+        else {
+            return target.journal.dialog_ended(status.number, None);
+        };
+        let code = match status.origin.controller() {
+            Some(controller) => controller.style.status(error.code),
+            None => Style::default().status(error.code),
+        };
+        let text = format!("the dialog {} failed with {code}: {error}", status.id.name);
+        target
+            .journal
+            .dialog_ended(status.number, Some((code, &text)));
+        target
+            .resources
+            .metrics
+            .dialogs_failed
+            .report(&self.scope.log, code, text);
+    }
+
     fn finish(&mut self, ending: Ending, context: &mut Context<Self>) {
         debug!(self.scope.log, # "MOML", "the dialog has ended");
+        self.account_for(&ending);
         let hang_up = match (&self.status.origin, &ending) {
             (Origin::Announcement(_), _) => Some(Cause::AnnouncementOver),
             (_, Ending::Disconnect(_) | Ending::FailedAndDisconnected(..)) => {

@@ -9,12 +9,12 @@ use serde_json::json;
 use slog::debug;
 
 use super::arbiters::Arbiters;
-use crate::admission::{Admission, RETRY_AFTER};
-use crate::connection::{Connection, Resources, Tickets};
+use crate::admission::{Admission, Closure, RETRY_AFTER};
+use crate::connection::{CallRecord, Connection, Ladder, Resources, Tickets};
 use crate::directory::{Directory, Entry};
-use crate::messages::call::ConnectionGone;
+use crate::messages::call::{Cause, ConnectionGone};
 use crate::messages::object::Object;
-use crate::messages::sip::{FirstInvite, FromPeer, Incoming};
+use crate::messages::sip::{FromPeer, FromTransport, Incoming};
 use crate::supervise::{Farewell, Shutdown};
 use crate::trace::traced;
 use crate::tree::{Branch, Inspect, Report};
@@ -23,13 +23,18 @@ const MAILBOX: usize = 16;
 
 pub(crate) struct ConnectionManager {
     /// By their tags.
-    connections: BTreeMap<Arc<str>, Addr<Connection>>,
+    connections: BTreeMap<Arc<str>, Call>,
     /// The same, for those who must find one without asking.
     directory: Directory,
     admitted: u64,
     admission: Admission,
     arbiters: Arbiters,
     resources: Arc<Resources>,
+}
+
+struct Call {
+    actor: Addr<Connection>,
+    ladder: Ladder,
 }
 
 impl ConnectionManager {
@@ -49,6 +54,33 @@ impl ConnectionManager {
         }
     }
 
+    fn refuse(&self, invite: Incoming, closure: Closure) {
+        let (resources, cause) = (&self.resources, closure.cause());
+        let text = format_args!("a call from {} is refused with 503: {cause}", invite.source);
+        resources
+            .metrics
+            .connections_refused
+            .report(&resources.log, closure.name(), text);
+        let response = sip::answers::unavailable(&invite.request, cause, RETRY_AFTER);
+        let (mut record, ladder) = (CallRecord::new(&invite), Ladder::new(&invite.request));
+        record.end(Cause::Sip(sip::Ending::Rejected {
+            status: response.status,
+            cause: cause.into(),
+        }));
+        ladder.response(false, &response);
+        resources.archive.remember(record, ladder);
+        invite.responder.respond(response);
+    }
+
+    fn ladder_of(&self, message: &sip::Message) -> Option<Ladder> {
+        let tag = match message {
+            sip::Message::Request(request) => request.local_tag()?,
+            sip::Message::Response(response) => response.headers.to_tag()?,
+        };
+        let living = self.connections.get(tag).map(|call| call.ladder.clone());
+        living.or_else(|| self.resources.archive.ladder(tag))
+    }
+
     fn admit(&mut self, invite: Incoming, context: &Context<Self>) {
         let resources = Arc::clone(&self.resources);
         traced!(
@@ -58,14 +90,7 @@ impl ConnectionManager {
         );
         let (admitted, setting_up) = match self.admission.admit() {
             Ok(tickets) => tickets,
-            Err(closure) => {
-                debug!(resources.log, # "NETWORK_CONN_MGR", "a call is refused: {}", closure.cause());
-                let refused = &resources.metrics.connections_refused;
-                refused.get_or_create(&[("reason", closure.name())]).inc();
-                let response =
-                    sip::answers::unavailable(&invite.request, closure.cause(), RETRY_AFTER);
-                return invite.responder.respond(response);
-            }
+            Err(closure) => return self.refuse(invite, closure),
         };
         let Some(tag) = invite.request.local_tag().map(Arc::<str>::from) else {
             return;
@@ -76,6 +101,8 @@ impl ConnectionManager {
         let actor = Addr::new(sender);
         let listing = self.directory.add(Entry {
             tag: Arc::clone(&tag),
+            call_id: invite.request.headers.call_id().into(),
+            number: self.admitted,
             peer: invite.source.ip(),
             object: Arc::new(Object::new(
                 ConnectionId::Tag(Arc::clone(&tag)).into(),
@@ -91,10 +118,17 @@ impl ConnectionManager {
             listing,
             farewell,
         };
-        self.connections.insert(tag, actor);
+        let ladder = Ladder::new(&invite.request);
+        self.connections.insert(
+            tag,
+            Call {
+                actor,
+                ladder: ladder.clone(),
+            },
+        );
         self.arbiters.take_turn().spawn_fn(move || {
             let mut context = Context::with_receiver(mailbox);
-            let connection = Connection::new(invite, tickets, resources, &mut context);
+            let connection = Connection::new(invite, ladder, tickets, resources, &mut context);
             context.run(connection);
         });
     }
@@ -104,15 +138,23 @@ impl Actor for ConnectionManager {
     type Context = Context<Self>;
 }
 
-impl Handler<FirstInvite> for ConnectionManager {
+impl Handler<FromTransport> for ConnectionManager {
     type Result = ();
 
-    fn handle(&mut self, invite: FirstInvite, context: &mut Context<Self>) {
-        match invite {
-            FirstInvite::New(invite) => self.admit(*invite, context),
-            FirstInvite::Cancelled(tag) => {
-                if let Some(connection) = self.connections.get(tag.as_str()) {
-                    connection.do_send(FromPeer::Cancel);
+    fn handle(&mut self, news: FromTransport, context: &mut Context<Self>) {
+        match news {
+            FromTransport::FirstInvite(invite) => self.admit(*invite, context),
+            FromTransport::Cancelled(tag) => {
+                if let Some(call) = self.connections.get(tag.as_str()) {
+                    call.actor.do_send(FromPeer::Cancel);
+                }
+            }
+            FromTransport::Seen {
+                is_received,
+                message,
+            } => {
+                if let Some(ladder) = self.ladder_of(&message) {
+                    ladder.message(is_received, &message);
                 }
             }
         }
@@ -131,8 +173,8 @@ impl Handler<Shutdown> for ConnectionManager {
     type Result = ();
 
     fn handle(&mut self, shutdown: Shutdown, _: &mut Context<Self>) {
-        for connection in self.connections.values() {
-            connection.do_send(shutdown.clone());
+        for call in self.connections.values() {
+            call.actor.do_send(shutdown.clone());
         }
     }
 }
@@ -141,7 +183,8 @@ impl Handler<Inspect> for ConnectionManager {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let branch = |(tag, actor)| Branch::new("connection", format!("conn:{tag}"), actor);
+        let branch =
+            |(tag, call): (_, &Call)| Branch::new("connection", format!("conn:{tag}"), &call.actor);
         Report::new(self.admission.state())
             .with(json!({
                 "connections": self.admission.calls(),

@@ -12,7 +12,7 @@ use slog::{Logger, debug};
 
 use crate::config::Config;
 use crate::errors::missing;
-use crate::messages::party::{Departure, Nature, Party, Requested, Roster};
+use crate::messages::party::{Departure, JoinedTo, Nature, Party, Requested, Roster};
 use crate::messages::streams::{AuditStreams, ChangeStreams, Join, JoinKind};
 use crate::streams::{Action, Adjust, GetProperties, Link, Stream, StreamTable};
 use crate::supervise::{Dismiss, Farewell};
@@ -150,7 +150,14 @@ impl Handler<Join> for StreamManager {
         let actions = self
             .table
             .join(ends, join.streams, join.kind, &self.config.get().limits)?;
-        for party in parties.into_iter().filter(|_| !actions.is_empty()) {
+        if actions.is_empty() {
+            return Ok(());
+        }
+        let [first, second] = parties;
+        for (party, other) in [(first, second), (second, first)] {
+            if let Nature::Connection { joined, .. } = &party.nature {
+                joined.do_send(JoinedTo(other.profile.id.clone()));
+            }
             self.parties
                 .entry(party.endpoint.id())
                 .or_insert_with(|| party.clone());

@@ -29,12 +29,32 @@ pub(crate) enum Cause {
     Disconnect,
     AnnouncementOver,
     ConferenceEnded,
-    ServiceFailed,
+    ServiceFailed(String),
     Shutdown,
     Fault,
 }
 
 impl Cause {
+    /// Whether the server had to end a call that nobody wanted ended.
+    pub(crate) fn is_giving_up(&self) -> bool {
+        !matches!(
+            self,
+            Self::Sip(
+                Ending::PeerHungUp | Ending::Cancelled | Ending::Rejected { .. } | Ending::WeHungUp
+            ) | Self::Disconnect
+                | Self::AnnouncementOver
+                | Self::ConferenceEnded
+        )
+    }
+
+    /// The status of the refusal, for a call that was refused.
+    pub(crate) fn refusal(&self) -> Option<u16> {
+        match self {
+            Self::Sip(Ending::Rejected { status, .. }) => Some(*status),
+            _ => None,
+        }
+    }
+
     /// Who ended it, and a word for why.
     pub(crate) fn names(&self) -> (&'static str, &'static str) {
         match self {
@@ -52,7 +72,7 @@ impl Cause {
             Self::Disconnect => ("application", "disconnect"),
             Self::AnnouncementOver => ("server", "announcement_over"),
             Self::ConferenceEnded => ("application", "conference_ended"),
-            Self::ServiceFailed => ("server", "service_failed"),
+            Self::ServiceFailed(_) => ("server", "service_failed"),
             Self::Shutdown => ("server", "shutdown"),
             Self::Fault => ("server", "fault"),
         }
@@ -67,7 +87,7 @@ impl fmt::Display for Cause {
             Self::Disconnect => "a dialog ran <disconnect>",
             Self::AnnouncementOver => "its announcement is over",
             Self::ConferenceEnded => "its conference has ended",
-            Self::ServiceFailed => "its service could not start",
+            Self::ServiceFailed(cause) => return write!(f, "its service could not start: {cause}"),
             Self::Shutdown => "the server is shutting down",
             Self::Fault => "a fault of the server",
         })

@@ -36,6 +36,7 @@ pub(crate) struct Profile {
 pub(crate) enum Nature {
     Connection {
         hang_up: Recipient<HangUp>,
+        joined: Recipient<JoinedTo>,
         rtp: Option<SocketAddr>,
     },
     Conference(Recipient<Roster>),
@@ -50,6 +51,11 @@ pub(crate) enum Roster {
     /// It has lost its last stream.
     Left(ObjectId, Option<Requested>),
 }
+
+/// To a connection, for its call record.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct JoinedTo(pub(crate) ObjectId);
 
 /// The request that has caused a change, and waits for it to take effect.
 #[derive(Clone)]

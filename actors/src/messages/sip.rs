@@ -10,10 +10,15 @@ use sip::{Hop, Request, Response, TransactionKey, Transport};
 /// To the connection manager.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub(crate) enum FirstInvite {
-    New(Box<Incoming>),
+pub(crate) enum FromTransport {
+    FirstInvite(Box<Incoming>),
     /// With our tag. It comes this way so that it cannot overtake its INVITE.
     Cancelled(String),
+    /// A message of some call that the transport has dealt with alone, for the call's ladder.
+    Seen {
+        is_received: bool,
+        message: Box<sip::Message>,
+    },
 }
 
 /// To a connection.

@@ -3,6 +3,7 @@
 mod collect;
 mod dtmfgen;
 mod gain;
+pub(crate) mod journal;
 pub(crate) mod keypad;
 pub(crate) mod launch;
 pub(crate) mod part;

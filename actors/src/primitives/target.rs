@@ -7,6 +7,7 @@ use actix::Recipient;
 use engine::{Circuit, Endpoint, Patch, Position, Role};
 use formats::{AudioCodec, Law, SampleRate, VideoCodec};
 
+use super::journal::Journal;
 use super::keypad::Keypad;
 use crate::messages::call::{Cause, HangUp};
 use crate::resources::Resources;
@@ -14,6 +15,7 @@ use crate::resources::Resources;
 pub(crate) struct Target {
     pub(crate) endpoint: Endpoint,
     pub(crate) keypad: Keypad,
+    pub(crate) journal: Journal,
     pub(crate) media: Cell<Media>,
     /// `None` for a conference.
     pub(crate) connection: Option<Recipient<HangUp>>,

@@ -3,6 +3,7 @@
 mod wiring;
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix::{AsyncContext, Recipient};
@@ -12,6 +13,7 @@ use slog::Logger;
 use tokio::time::{sleep, timeout};
 
 use self::wiring::{Mailboxes, Shared, http_rules, open_call_records};
+use crate::directory::Entry;
 use crate::errors::StartError;
 use crate::messages::call::Describe;
 use crate::messages::recordings::Flush;
@@ -19,6 +21,8 @@ use crate::supervise::{Ack, Shutdown};
 use crate::transport::{Identity, Sockets};
 use crate::tree::{Branch, Node};
 
+/// For a connection to describe itself.
+const PATIENCE: Duration = Duration::from_secs(2);
 /// At the end, how long peers have to answer our BYE.
 const LAST_WORDS: Duration = Duration::from_millis(1500);
 
@@ -70,11 +74,8 @@ impl Server {
 
     /// In the OpenMetrics text format.
     pub fn metrics(&self) -> String {
-        self.shared
-            .metrics
-            .connections
-            .set(self.shared.admission.calls() as i64);
-        (self.shared.metrics).render(&self.shared.engine, self.is_ready())
+        let shared = &self.shared;
+        shared.metrics.render(&shared.engine, &shared.admission)
     }
 
     pub fn status(&self) -> Value {
@@ -100,20 +101,35 @@ impl Server {
         })
     }
 
-    /// The records of the latest ended calls.
+    /// The records of the latest ended and refused calls.
     pub fn ended_calls(&self) -> Value {
         self.shared.archive.list()
     }
 
-    /// The record and the ladder of a call in progress, or of one that ended lately.
+    /// The record and the ladder of a call in progress, or of one that ended lately. `id` names a
+    /// connection, or is the Call-ID of the latest call that has it.
     pub async fn call(&self, id: &str) -> Option<Value> {
-        let tag = id.strip_prefix("conn:").unwrap_or(id);
-        let living = async {
-            let connection = self.shared.directory.by_tag(tag)?;
-            connection.describe.send(Describe).await.ok()?
+        let Shared {
+            directory, archive, ..
+        } = &self.shared;
+        let describe = async |entry: Option<Arc<Entry>>| {
+            let answer = timeout(PATIENCE, entry?.describe.send(Describe)).await;
+            answer.ok()?.ok()?
         };
-        let living = timeout(Duration::from_secs(2), living).await.ok().flatten();
-        living.or_else(|| self.shared.archive.find(tag))
+        let tag = id.strip_prefix("conn:").unwrap_or(id);
+        if let Some(call) = describe(directory.by_tag(tag))
+            .await
+            .or_else(|| archive.by_tag(tag))
+        {
+            return Some(call);
+        }
+        let calls = [
+            describe(directory.by_call_id(id)).await,
+            archive.by_call_id(id),
+        ];
+        // Times in RFC 3339 sort as text.
+        let started = |call: &Value| call["started"].as_str().map(str::to_owned);
+        calls.into_iter().flatten().rev().max_by_key(started)
     }
 
     /// Takes the allow lists and the certificate, and reopens the call records. An error changes nothing.

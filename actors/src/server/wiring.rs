@@ -89,7 +89,7 @@ impl Shared {
             identity: self.identity.clone(),
             admission: self.admission.clone(),
             directory: self.directory.clone(),
-            first_invites: mailboxes.connections.address().into(),
+            connections: mailboxes.connections.address().into(),
             metrics: Arc::clone(&self.metrics),
             log: self.log.clone(),
         }

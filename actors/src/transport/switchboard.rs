@@ -12,10 +12,10 @@ use sip::{
 use slog::{Logger, debug};
 
 use super::tls::Identity;
-use crate::admission::{Admission, RETRY_AFTER};
+use crate::admission::{Admission, Closure, RETRY_AFTER};
 use crate::config::Config;
 use crate::directory::{Directory, Entry};
-use crate::messages::sip::{FirstInvite, FromPeer, Incoming, Outgoing, Responder, Wire};
+use crate::messages::sip::{FromPeer, FromTransport, Incoming, Outgoing, Responder, Wire};
 use crate::metrics::Metrics;
 use crate::trace::traced;
 
@@ -31,7 +31,7 @@ pub(crate) struct Resources {
     pub(crate) identity: Identity,
     pub(crate) admission: Admission,
     pub(crate) directory: Directory,
-    pub(crate) first_invites: Recipient<FirstInvite>,
+    pub(crate) connections: Recipient<FromTransport>,
     pub(crate) metrics: Arc<Metrics>,
     pub(crate) log: Logger,
 }
@@ -126,24 +126,43 @@ impl Switchboard {
         let now = Instant::now();
         let (key, reply_to) = match self.transactions.receive(&mut request, source, now) {
             Arrival::New { key, reply_to } => (key, reply_to),
-            Arrival::Repeat(reply) | Arrival::Full(reply) => return Some(reply),
-            Arrival::Absorbed => return None,
+            Arrival::Repeat(reply) => {
+                self.note(request, Some(&reply));
+                return Some(reply);
+            }
+            Arrival::Full(reply) => {
+                if is_first_invite(&request) {
+                    let text = format_args!(
+                        "a call from {source} is refused: too many requests are in progress"
+                    );
+                    self.resources.metrics.connections_refused.report(
+                        &self.log,
+                        Closure::Overloaded.name(),
+                        text,
+                    );
+                }
+                return Some(reply);
+            }
+            Arrival::Absorbed => {
+                self.note(request, None);
+                return None;
+            }
             Arrival::Ack => {
                 call?.sip.do_send(FromPeer::Ack(request));
                 return None;
             }
             Arrival::Cancel { reply, pending } => {
-                if let Some(tag) = pending.and(request.local_tag()) {
+                let cancelled = pending.and(request.local_tag()).map(str::to_owned);
+                self.note(request, Some(&reply));
+                if let Some(tag) = cancelled {
                     self.resources
-                        .first_invites
-                        .do_send(FirstInvite::Cancelled(tag.into()));
+                        .connections
+                        .do_send(FromTransport::Cancelled(tag));
                 }
                 return Some(reply);
             }
         };
-        let is_first_invite =
-            request.method == Method::Invite && request.headers.to_tag().is_none();
-        if call.is_none() && !is_first_invite {
+        if call.is_none() && !is_first_invite(&request) {
             let response = self.answer_without_call(&request);
             return self.prepare(Outgoing::Response(key, response));
         }
@@ -156,10 +175,36 @@ impl Switchboard {
             Some(call) => call.sip.do_send(FromPeer::Request(incoming)),
             None => self
                 .resources
-                .first_invites
-                .do_send(FirstInvite::New(Box::new(incoming))),
+                .connections
+                .do_send(FromTransport::FirstInvite(Box::new(incoming))),
         }
         None
+    }
+
+    /// Forgets old transactions, and gives the refusals that are due to be sent again.
+    pub(super) fn expire(&mut self, now: Instant) -> Vec<Reply> {
+        let repeats = self.transactions.expire(now);
+        repeats.iter().for_each(|reply| self.note_reply(reply));
+        repeats
+    }
+
+    /// For the ladder of a call, which never sees this request itself.
+    fn note(&self, request: Request, reply: Option<&Reply>) {
+        let message = Box::new(Message::Request(request));
+        self.resources.connections.do_send(FromTransport::Seen {
+            is_received: true,
+            message,
+        });
+        reply.into_iter().for_each(|reply| self.note_reply(reply));
+    }
+
+    fn note_reply(&self, reply: &Reply) {
+        if let Ok(message) = Message::parse(&reply.bytes, usize::MAX).map(Box::new) {
+            self.resources.connections.do_send(FromTransport::Seen {
+                is_received: false,
+                message,
+            });
+        }
     }
 
     /// A proxy's OPTIONS is answered as an INVITE would be (RFC 3261 §11.2).
@@ -176,11 +221,24 @@ impl Switchboard {
     /// With no transaction, so that strangers cost no memory and get one packet for one.
     fn forbid(&self, request: &Request, source: SocketAddr) -> Option<Reply> {
         self.resources.metrics.sip_requests_forbidden.inc();
+        if is_first_invite(request) {
+            let text = format_args!(
+                "a call from {source} is refused with 403: its host is not in sip.allow"
+            );
+            self.resources
+                .metrics
+                .connections_rejected
+                .report(&self.log, 403, text);
+        }
         (request.method != Method::Ack).then(|| Reply {
             bytes: answers::forbidden(request, "this host is not in sip.allow").to_bytes(),
             to: source,
         })
     }
+}
+
+fn is_first_invite(request: &Request) -> bool {
+    request.method == Method::Invite && request.headers.to_tag().is_none()
 }
 
 pub(super) fn is_listed(resources: &Resources, source: SocketAddr) -> bool {

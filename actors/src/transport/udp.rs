@@ -70,7 +70,7 @@ impl Udp {
         let deadline = self.switchboard.transactions.deadline();
         self.alarm.set(deadline, context, |udp, context| {
             udp.alarm.clear();
-            let repeats = udp.switchboard.transactions.expire(Instant::now());
+            let repeats = udp.switchboard.expire(Instant::now());
             udp.send(repeats, context);
         });
     }

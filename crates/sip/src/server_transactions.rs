@@ -112,6 +112,8 @@ impl ServerTransactions {
     pub fn receive(&mut self, request: &mut Request, source: SocketAddr, now: Instant) -> Arrival {
         let key = self.key_of(request, source);
         if request.method == Method::Ack {
+            let invite = self.entries.get(&key);
+            request.assigned_tag = invite.and_then(|entry| entry.tag.as_deref().map(String::from));
             return self.acknowledge(key, now);
         }
         let reply_to = via::stamp(&mut request.headers, source);
@@ -119,6 +121,7 @@ impl ServerTransactions {
             return self.cancel(key, request, reply_to);
         }
         if let Some(entry) = self.entries.get(&key) {
+            request.assigned_tag = entry.tag.as_deref().map(String::from);
             return if entry.response.is_empty() {
                 Arrival::Absorbed
             } else {

@@ -136,6 +136,12 @@ impl Record {
         context.spawn(opening.map(move |writer, record, context| {
             let input = match writer {
                 Ok(writer) => {
+                    record
+                        .part
+                        .scope
+                        .target
+                        .journal
+                        .recording_began(writer.recording.id());
                     let id = writer.recording.id().into();
                     record.plug_recorder(writer, media, context);
                     Input::Opened(id)

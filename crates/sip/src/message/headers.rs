@@ -137,6 +137,33 @@ impl Headers {
         self.cseq().map_or(0, |(number, _)| number)
     }
 
+    /// The URI in From, To or another header that holds one address.
+    pub fn uri_in(&self, name: &str) -> Option<&str> {
+        self.get(name).and_then(super::uri::of_address)
+    }
+
+    /// The name before that URI, without its quotes and escapes.
+    pub fn display_name_in(&self, name: &str) -> Option<String> {
+        let (before, _) =
+            Some(syntax::split_first(self.get(name)?, b'<')).filter(|(_, uri)| uri.is_some())?;
+        let before = before.trim();
+        let mut symbols = before
+            .strip_prefix('"')
+            .and_then(|rest| rest.strip_suffix('"'))
+            .unwrap_or(before)
+            .chars();
+        let unescaped = || {
+            symbols.next().and_then(|symbol| {
+                if symbol == '\\' {
+                    symbols.next()
+                } else {
+                    Some(symbol)
+                }
+            })
+        };
+        Some(std::iter::from_fn(unescaped).collect::<String>()).filter(|name| !name.is_empty())
+    }
+
     pub fn from_tag(&self) -> Option<&str> {
         syntax::parameter(self.get("From")?, "tag")
     }
