@@ -57,6 +57,7 @@ metrics! {
     conferences: Gauge = "Conferences that exist",
     streams: Gauge = "Streams that joins have made, each direction by itself",
     recordings: Gauge = "Recordings that are being written or uploaded",
+    workers: Gauge = "Worker processes that are running",
     results: Labelled<u16, Counter> = "MSML results, by code",
     events_dropped: Counter = "MSML events that found their SIP dialog's queue full",
     sip_messages_bad: Counter = "Datagrams and stream input that were not legal SIP",
@@ -79,6 +80,7 @@ metrics! {
     connections_rejected("status": "400 403 404 415 416 420 422 482 488", "NETWORK_CONN") = "First INVITEs that got another failure, by its status",
     connections_given_up("reason": "media_timeout session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
     dialogs_failed("code": "410 423 424 450 500 520 521", "MOML") = "MSML dialogs that failed, by their status",
+    workers_failed("program": "media_fax media_speech media_video", "RESOURCE_MGR") = "Worker processes that crashed or could not start, by program",
     events_refused("reason": "rejected busy", "NETWORK_CONN") = "MSML events that the application did not take, by reason",
 }
 

@@ -12,6 +12,7 @@ use crate::config::Config;
 use crate::errors::storage_error;
 use crate::messages::prompts::Decode;
 use crate::messages::recordings::Begin;
+use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
 
 pub(crate) struct Resources {
@@ -24,6 +25,8 @@ pub(crate) struct Resources {
     pub(crate) voice: Voice,
     pub(crate) prompts: Recipient<Decode>,
     pub(crate) recordings: Recipient<Begin>,
+    #[allow(dead_code, reason = "only optional parts start workers")]
+    pub(crate) workers: WorkerStarter,
 }
 
 /// Where a URI leads, or the MSML error for one that may not be reached.

@@ -13,7 +13,8 @@ use crate::logging::Plan;
 /// Check the configuration, without starting
 ///
 /// Reads the file, the environment and the RTF file, and sees that the files which they name are
-/// there. Each mistake is named by its key or its line, and makes the exit status 1.
+/// there. Each mistake is named by its key or its line, and makes the exit status 1. Also says which
+/// optional parts are installed, and which package adds each of the others.
 #[derive(Args)]
 pub(super) struct Check {
     /// Print each key's value and where it came from, and what would be logged
@@ -35,6 +36,9 @@ impl Check {
             for line in entries.iter().map(describe).chain(plan.describe()) {
                 writeln!(out, "{line}")?;
             }
+        }
+        for part in worker::parts::survey() {
+            writeln!(out, "{part}")?;
         }
         Ok(writeln!(out, "The configuration is valid.")?)
     }

@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 use serde_json::{Map, Value};
 use settings::Settings;
+use worker::parts::Presence;
 
 use crate::admin::client;
 use crate::escape::{OneLine, Word};
@@ -29,11 +30,17 @@ impl Status {
         if self.json {
             return Ok(writeln!(out, "{json}")?);
         }
-        let status: Map<String, Value> =
+        let mut status: Map<String, Value> =
             serde_json::from_str(&json).context("the answer is not a status")?;
+        let parts = status.remove("optional_parts").map(serde_json::from_value);
+        let parts: Option<Vec<Presence>> =
+            parts.transpose().context("the answer is not a status")?;
         let width = status.keys().map(String::len).max().unwrap_or(0);
         for (name, value) in &status {
             writeln!(out, "{:width$}  {}", OneLine(name).to_string(), Word(value))?;
+        }
+        for part in parts.unwrap_or_default() {
+            writeln!(out, "{}", OneLine(&part.to_string()))?;
         }
         Ok(())
     }

@@ -8,3 +8,4 @@ pub(crate) mod prompts;
 pub(crate) mod recordings;
 pub(crate) mod session;
 pub(crate) mod streams;
+pub(crate) mod workers;

@@ -12,3 +12,4 @@ pub(crate) mod prompts;
 pub(crate) mod recordings;
 pub(crate) mod sip;
 pub(crate) mod streams;
+pub(crate) mod workers;

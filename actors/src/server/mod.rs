@@ -98,6 +98,8 @@ impl Server {
             "engine_load_percent": (busiest * 100.0).round() as u32,
             "engine_late_ticks": shared.engine.late_ticks(),
             "panics": metrics.panics.get(),
+            "workers": metrics.workers.get(),
+            "optional_parts": worker::parts::survey(),
         })
     }
 

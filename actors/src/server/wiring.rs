@@ -22,6 +22,8 @@ use crate::managers::prompts::PromptManager;
 use crate::managers::recordings::RecordingManager;
 use crate::managers::session::SessionManager;
 use crate::managers::streams::StreamManager;
+use crate::managers::workers::WorkerManager;
+use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
 use crate::transport::{self, Identity, Sockets};
 use crate::tree::Branch;
@@ -53,6 +55,7 @@ pub(super) struct Mailboxes {
     pub(super) ports: Context<PortManager>,
     pub(super) prompts: Context<PromptManager>,
     pub(super) recordings: Context<RecordingManager>,
+    pub(super) workers: Context<WorkerManager>,
 }
 
 impl Shared {
@@ -106,6 +109,7 @@ impl Shared {
             voice: voice.map_err(StartError::of("media.voice"))?,
             prompts: mailboxes.prompts.address().into(),
             recordings: mailboxes.recordings.address().into(),
+            workers: WorkerStarter(mailboxes.workers.address().into()),
         })
     }
 
@@ -195,6 +199,7 @@ impl Shared {
         );
         let prompts = PromptManager::new(Arc::clone(&dialogs));
         let recordings = RecordingManager::new(dialogs, writers);
+        let workers = WorkerManager::new(Arc::clone(metrics), log.clone());
 
         let mut root = SessionManager {
             children: transports.branches,
@@ -211,6 +216,7 @@ impl Shared {
         root.adopt("port_manager", mailboxes.ports, ports);
         root.adopt("prompt_manager", mailboxes.prompts, prompts);
         root.adopt("recording_manager", mailboxes.recordings, recordings);
+        root.adopt("worker_manager", mailboxes.workers, workers);
         Ok(Branch::new(
             "session_manager",
             "session_manager",
