@@ -13,8 +13,8 @@ use crate::escape::OneLine;
 
 /// Check MSML requests and MOML scripts, without a server
 ///
-/// Reads each file as the server would, and prints FILE:LINE:COLUMN for its first error and for each
-/// attribute that would be ignored. Prompts and identifiers are not looked up. An error makes the exit
+/// Reads each file as the server would, and prints FILE:LINE:COLUMN for each error, and for all
+/// that would be ignored. Prompts and identifiers are not looked up. An error makes the exit
 /// status 1; a clean file prints nothing.
 #[derive(Args)]
 pub(super) struct Lint {
@@ -64,26 +64,33 @@ fn read(file: &Path, limits: Limits) -> io::Result<Vec<u8>> {
 }
 
 fn examine(body: &[u8], limits: Limits) -> Vec<Finding> {
-    let style = Style::choose("application/vnd.radisys.msml+xml", None);
-    let parsed = msml::parse(body, style.expect("this is the RFC's own type"), limits);
-    let warnings = parsed.warnings.into_iter().map(|warning| Finding {
+    let found = msml::lint(body, limits);
+    let warnings = found.warnings.into_iter().map(|warning| Finding {
         is_error: false,
         position: Some(warning.position),
         text: warning.description,
         hint: warning.hint,
     });
-    let error = parsed.document.err().map(|error| {
+    let errors = found.errors.into_iter().map(|error| {
         let text = format!(
             "{} (result {})",
             error.description,
-            parsed.style.status(error.code)
+            Style::default().status(error.code)
         );
         Finding {
             hint: error.hint,
             ..Finding::error(error.position, text)
         }
     });
-    warnings.chain(error).collect()
+    let mut findings: Vec<_> = warnings.chain(errors).collect();
+    findings.sort_by_key(|each| each.position.map(|at| (at.line, at.column)));
+    if found.is_cut_short {
+        findings.push(Finding {
+            is_error: false,
+            ..Finding::error(None, "there may be more; mend these first".into())
+        });
+    }
+    findings
 }
 
 struct Finding {

@@ -26,4 +26,5 @@ mod second_opinions;
 mod services;
 mod signalling;
 mod streams;
+mod vendors;
 mod video_calls;

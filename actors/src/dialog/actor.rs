@@ -1,6 +1,6 @@
 //! The actor of one dialog, which carries out what its [`DialogState`] says.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
@@ -41,6 +41,8 @@ pub(super) struct Status {
     pub(super) id: DialogId,
     /// Where its script is fetched from.
     pub(super) src: Option<Arc<str>>,
+    /// Empty while it is being fetched.
+    pub(super) script: OnceCell<Arc<Script>>,
     pub(super) origin: Origin,
     pub(super) started: Instant,
     pub(super) primitive: Cell<Option<msml::Kind>>,
@@ -86,6 +88,9 @@ impl Dialog {
         context.spawn(script.into_actor(self).map(|script, dialog, context| {
             let target = &dialog.scope.target;
             let script = script.and_then(|script| wiring::check(&script, target).map(|()| script));
+            if let Ok(script) = &script {
+                dialog.status.script.get_or_init(|| Arc::clone(script));
+            }
             dialog.run(Some(Input::Fetched(script)), context);
         }));
     }

@@ -1,6 +1,6 @@
 //! What a connection and a conference have in common: they run dialogs.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Instant;
@@ -11,6 +11,7 @@ use slog::Logger;
 use tokio::sync::mpsc;
 
 use super::actor::{Dialog, Status};
+use super::state::check_target;
 use super::wiring;
 use crate::messages::controller::Controller;
 use crate::messages::dialog::{Deliver, DialogCommand, DialogGone, Origin};
@@ -59,7 +60,13 @@ impl Dialogs {
             } => return self.start(target, name, source, origin).map(Some),
             DialogCommand::End(Some(id), waiter) => self.find(&id)?.end(Some(waiter)),
             DialogCommand::End(None, waiter) => self.end_all(Some(waiter)),
-            DialogCommand::Send(id, send) => self.find(&id)?.actor.do_send(Deliver(send)),
+            DialogCommand::Send(id, send) => {
+                let entry = self.find(&id)?;
+                if let Some(script) = entry.status.script.get() {
+                    check_target(script, &send.target)?;
+                }
+                entry.actor.do_send(Deliver(send));
+            }
         }
         Ok(None)
     }
@@ -128,6 +135,7 @@ impl Dialogs {
             number: self.started,
             id: id.clone(),
             src,
+            script: script.clone().map_or_else(OnceCell::new, OnceCell::from),
             origin,
             started: Instant::now(),
             primitive: Cell::new(None),

@@ -17,6 +17,8 @@ pub(crate) struct Join {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum JoinKind {
     Plain,
+    /// The first only listens: what it sent to the second ends.
+    Half,
     /// The second gets what the first hears.
     Monitor,
     /// A `conf=` caller who was given a seat, for whom the engine's thread had room.

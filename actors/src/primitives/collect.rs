@@ -65,6 +65,7 @@ impl Collect {
             return self.carry_out(progress, context);
         }
         let now = Instant::now();
+        self.collection.begin(now);
         if self.wants_timer {
             self.collection.start_timer(now);
         }

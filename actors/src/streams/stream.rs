@@ -1,7 +1,7 @@
 //! One medium in one direction: holds its properties, and is the parent of its operators.
 
 use actix::{Actor, ActorContext, Addr, Context, Handler, Message, MessageResult};
-use engine::{StreamControl, StreamKind, StreamSettings};
+use engine::{PartyType, StreamControl, StreamKind, StreamSettings};
 use msml::{ObjectId, StreamProperties};
 use serde_json::json;
 
@@ -38,6 +38,7 @@ impl Stream {
     ) -> (engine::Stream, Addr<Self>) {
         let mut settings = StreamSettings {
             preferred: is_preferred(kind, &properties),
+            party_type: party_type(&properties),
             ..StreamSettings::default()
         };
         for setting in Setting::of(&properties).into_iter().flatten() {
@@ -80,6 +81,14 @@ fn is_preferred(kind: StreamKind, properties: &StreamProperties) -> bool {
     }
 }
 
+fn party_type(properties: &StreamProperties) -> PartyType {
+    match properties.party_type {
+        None | Some(msml::PartyType::Standard) => PartyType::Standard,
+        Some(msml::PartyType::Pupil) => PartyType::Pupil,
+        Some(msml::PartyType::Coach) => PartyType::Coach,
+    }
+}
+
 impl Actor for Stream {
     type Context = Context<Self>;
 }
@@ -90,8 +99,10 @@ impl Handler<Adjust> for Stream {
     fn handle(&mut self, Adjust(change): Adjust, _: &mut Context<Self>) {
         self.properties.merge(&change);
         let preferred = is_preferred(self.kind, &self.properties);
-        self.control
-            .adjust(move |settings| settings.preferred = preferred);
+        let party_type = party_type(&self.properties);
+        self.control.adjust(move |settings| {
+            (settings.preferred, settings.party_type) = (preferred, party_type);
+        });
         self.instruct_operators();
     }
 }
@@ -124,6 +135,8 @@ impl Handler<Inspect> for Stream {
                 "media": if self.kind == StreamKind::Video { "video" } else { "audio" },
                 "monitor": self.kind == StreamKind::Monitor,
                 "preferred": is_preferred(self.kind, &self.properties),
+                "muted": self.properties.muted == Some(true),
+                "party_type": format!("{:?}", party_type(&self.properties)).to_lowercase(),
             }))
             .with_children(operators.map(|(_, branch)| branch.clone()))
     }

@@ -119,6 +119,11 @@ impl<E: Copy + Eq + Hash> StreamTable<E> {
                 None => self.add(link, stream.properties, &mut actions),
             }
         }
+        if kind == JoinKind::Half && first != second {
+            let links = self.links_between(first, second);
+            let sent = links.filter(|(_, it)| it.from == first && it.kind != StreamKind::Monitor);
+            actions.extend(self.remove_all(sent.map(|(number, _)| number).collect()));
+        }
         Ok(actions)
     }
 

@@ -89,6 +89,14 @@ impl Request {
                 second,
                 streams,
             } => self.join([first, second], streams, JoinKind::Plain).await?,
+            Operation::HalfJoin {
+                listener,
+                source,
+                streams,
+            } => {
+                self.join([listener, source], streams, JoinKind::Half)
+                    .await?
+            }
             Operation::Monitor {
                 monitored,
                 listener,

@@ -45,7 +45,7 @@ pub use patch::{Circuit, Node, Position, Role, Tick};
 pub use ring::{RingReader, RingWriter, ring};
 pub use shaper::{Level, Shaper, Shaping};
 pub use shard::{CpuClock, Shard};
-pub use stream::{StreamKind, StreamSettings};
+pub use stream::{PartyType, StreamKind, StreamSettings};
 pub use switch::SwitchSettings;
 pub use wheel::TICK;
 pub use workers::Workers;

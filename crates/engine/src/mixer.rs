@@ -10,7 +10,7 @@ use sound::{Converter, Frame, Limiter, dbm0, g711, mix, power};
 use crate::member::{EndpointId, Event, Events};
 use crate::patch::{self, PatchState, Tick};
 use crate::screen::Screen;
-use crate::stream::StreamState;
+use crate::stream::{PartyType, StreamState};
 use crate::switch::{Switch, SwitchSettings};
 
 /// The power of A-law's silence, which decodes to 8 and not to 0.
@@ -42,12 +42,18 @@ pub(crate) struct Contender {
     /// Power that rises at once and falls slowly.
     pub(crate) loudness: f32,
     is_chosen: bool,
+    /// A coach is never chosen: it has a sum of its own, and takes nobody's place.
+    is_coach: bool,
     speaks_for: Duration,
 }
 
 impl Contender {
     fn is_in_sum(&self) -> bool {
         self.is_chosen && self.has_sound
+    }
+
+    fn is_coaching(&self) -> bool {
+        self.is_coach && self.has_sound
     }
 
     pub(crate) fn is_speaking(&self) -> bool {
@@ -62,6 +68,8 @@ pub(crate) struct MixerState {
     /// What its recordings see.
     pub(crate) screen: Screen,
     sum: Vec<i32>,
+    /// What the coaches say. Empty while they say nothing.
+    coaching: Vec<i32>,
     others: Vec<i32>,
     ranking: Vec<usize>,
     speakers: Vec<EndpointId>,
@@ -97,17 +105,28 @@ impl MixerState {
         tick: &mut Tick<'_>,
     ) {
         self.measure(streams, inbound, events, tick.period);
+        for &index in outbound {
+            if let (PartyType::Coach, Some(own)) =
+                (streams[index].party_type, streams[index].wiring.reverse)
+            {
+                streams[own].contender.is_coach = true;
+            }
+        }
         self.choose(streams, inbound);
         self.note_speakers(streams, inbound, events);
 
         self.sum.clear();
         self.sum.resize(tick.rate.samples_in(tick.period), 0);
+        self.coaching.clear();
         let mut voices = 0;
         for &index in inbound {
             let stream = &mut streams[index];
             if stream.contender.is_in_sum() {
                 mix::add(&mut self.sum, stream.frame.samples());
                 voices += 1;
+            } else if stream.contender.is_coaching() {
+                self.coaching.resize(self.sum.len(), 0);
+                mix::add(&mut self.coaching, stream.frame.samples());
             }
         }
         self.run_dialogs(patches, tick);
@@ -140,6 +159,7 @@ impl MixerState {
                 power(stream.frame.samples())
             };
             let contender = &mut stream.contender;
+            contender.is_coach = stream.party_type == PartyType::Coach;
             contender.has_sound = power > SILENCE;
             contender.loudness = power.max(contender.loudness * decay).max(SILENCE);
             contender.speaks_for = if contender.has_sound && power > speech {
@@ -154,7 +174,8 @@ impl MixerState {
         self.ranking.clear();
         let loudest = self.settings.loudest.unwrap_or(usize::MAX);
         if loudest < inbound.len() {
-            let contenders = inbound.iter().filter(|&&index| !streams[index].preferred);
+            let contends = |stream: &StreamState| !stream.preferred && !stream.contender.is_coach;
+            let contenders = inbound.iter().filter(|&&index| contends(&streams[index]));
             self.ranking.extend(contenders);
         }
         if loudest < self.ranking.len() {
@@ -166,7 +187,8 @@ impl MixerState {
                 .select_nth_unstable_by(loudest, |&a, &b| score(b).total_cmp(&score(a)));
         }
         for &index in inbound {
-            streams[index].contender.is_chosen = true;
+            let contender = &mut streams[index].contender;
+            contender.is_chosen = !contender.is_coach;
         }
         for &index in self.ranking.iter().skip(loudest) {
             streams[index].contender.is_chosen = false;
@@ -221,12 +243,24 @@ impl MixerState {
         self.common.forms.iter_mut().for_each(Frame::set_silent);
         for &index in outbound {
             let own = streams[index].wiring.reverse;
-            let own = own.filter(|&own| streams[own].contender.is_in_sum());
-            if voices == usize::from(own.is_some()) {
+            let is_coached = |index: usize| streams[index].party_type != PartyType::Standard;
+            let hears_coaches =
+                !self.coaching.is_empty() && (is_coached(index) || own.is_some_and(is_coached));
+            let own = own.filter(|&own| {
+                let contender = &streams[own].contender;
+                contender.is_in_sum() || contender.is_coaching()
+            });
+            if !hears_coaches && voices == usize::from(own.is_some()) {
                 streams[index].frame.set_silent();
-            } else if let Some(own) = own {
+            } else if hears_coaches || own.is_some() {
                 self.others.clone_from(&self.sum);
-                mix::subtract(&mut self.others, streams[own].frame.samples());
+                if hears_coaches {
+                    let both = self.others.iter_mut().zip(&self.coaching);
+                    both.for_each(|(sum, coaching)| *sum += coaching);
+                }
+                if let Some(own) = own {
+                    mix::subtract(&mut self.others, streams[own].frame.samples());
+                }
                 let stream = &mut streams[index];
                 let samples = stream.frame.write_linear(tick.rate);
                 stream.limiter.limit(&self.others, samples);

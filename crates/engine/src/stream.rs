@@ -29,6 +29,17 @@ pub struct StreamSettings {
     pub shaping: Shaping,
     /// Sound that is mixed whoever is loudest, or video that is shown whoever speaks.
     pub preferred: bool,
+    pub party_type: PartyType,
+}
+
+/// Who hears a member of a mixer. Either of its two streams may say so.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum PartyType {
+    #[default]
+    Standard,
+    Pupil,
+    /// Heard only by pupils and other coaches.
+    Coach,
 }
 
 pub(crate) struct StreamState {
@@ -37,6 +48,7 @@ pub(crate) struct StreamState {
     pub(crate) to: EndpointId,
     pub(crate) kind: StreamKind,
     pub(crate) preferred: bool,
+    pub(crate) party_type: PartyType,
     pub(crate) shaper: Shaper,
     pub(crate) wiring: Wiring,
     /// At the target's rate.
@@ -76,6 +88,7 @@ impl StreamState {
             to,
             kind,
             preferred: settings.preferred,
+            party_type: settings.party_type,
             shaper: Shaper::new(settings.shaping),
             wiring: Wiring {
                 source: 0,
@@ -99,9 +112,11 @@ impl StreamState {
         let mut settings = StreamSettings {
             shaping: self.shaper.shaping(),
             preferred: self.preferred,
+            party_type: self.party_type,
         };
         change(&mut settings);
         self.preferred = settings.preferred;
+        self.party_type = settings.party_type;
         self.shaper.set(settings.shaping);
     }
 

@@ -70,6 +70,10 @@ pub struct AudioMix {
     /// At least 1. `None` mixes everyone.
     pub loudest: Option<u32>,
     pub speaker_reports: Option<SpeakerReports>,
+    /// MSML 1.0's `asn`. Merging it, or the next, changes `speaker_reports`.
+    pub reports_speakers: Option<bool>,
+    /// MSML 1.0's `ri`, which is kept while reports are off.
+    pub report_interval: Option<Duration>,
 }
 
 impl AudioMix {
@@ -78,6 +82,18 @@ impl AudioMix {
         update(&mut self.sample_rate, &change.sample_rate);
         update(&mut self.loudest, &change.loudest);
         update(&mut self.speaker_reports, &change.speaker_reports);
+        if let Some(reports) = change.speaker_reports {
+            (self.reports_speakers, self.report_interval) = (Some(true), reports.interval);
+        }
+        if change.reports_speakers.is_none() && change.report_interval.is_none() {
+            return;
+        }
+        update(&mut self.reports_speakers, &change.reports_speakers);
+        update(&mut self.report_interval, &change.report_interval);
+        let is_on = self.reports_speakers == Some(true);
+        let reports = self.speaker_reports.get_or_insert_default();
+        let interval = self.report_interval.or(SpeakerReports::default().interval);
+        reports.interval = interval.filter(|interval| is_on && !interval.is_zero());
     }
 }
 
@@ -87,6 +103,15 @@ pub struct SpeakerReports {
     /// The least time between two reports. `None` turns them off.
     pub interval: Option<Duration>,
     pub threshold_dbm0: i8,
+}
+
+impl Default for SpeakerReports {
+    fn default() -> Self {
+        Self {
+            interval: Some(Duration::from_secs(1)),
+            threshold_dbm0: -96,
+        }
+    }
 }
 
 /// Checked attributes that only an audit shows, since pictures are switched and never composed.

@@ -28,7 +28,7 @@ pub use conference::{
 pub use error::{Code, Error, Position, Warning};
 pub use id::{ConferenceId, ConnectionId, DialogId, Dialogs, ObjectId, Objects};
 pub use mask::mask;
-pub use parse::{Limits, Parsed, parse, parse_script};
+pub use parse::{Findings, Limits, Parsed, lint, parse, parse_script};
 pub use phrase::{Phrase, Spoken, VOCABULARY};
 pub use reply::{Ending, Event, Outcome};
 pub use request::{DialogStart, Document, Marked, Operation, Request, ScriptSource};
@@ -39,7 +39,9 @@ pub use script::{
     SendEvent, Shadow, Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, TypedEvent,
     Vad, VadEvent, VadRule, Values, Variables, VideoWishes,
 };
-pub use stream::{AgcLevels, Direction, Medium, Stream, StreamClamp, StreamGain, StreamProperties};
+pub use stream::{
+    AgcLevels, Direction, Medium, PartyType, Stream, StreamClamp, StreamGain, StreamProperties,
+};
 pub use style::{Dialect, Style};
 pub use time::{parse_milliseconds, parse_time};
 

@@ -53,6 +53,12 @@ pub enum Operation {
         second: ObjectId,
         streams: Vec<Stream>,
     },
+    /// `<join duplex="half">`: `streams` all go to `listener`, and any from it to `source` end.
+    HalfJoin {
+        listener: ObjectId,
+        source: ObjectId,
+        streams: Vec<Stream>,
+    },
     /// At most one side is a wildcard. `streams` is never empty.
     ModifyStream {
         first: Objects,
@@ -84,7 +90,7 @@ impl Operation {
             Self::CreateConference(_) => "createconference",
             Self::ModifyConference { .. } => "modifyconference",
             Self::DestroyConference { .. } => "destroyconference",
-            Self::Join { .. } => "join",
+            Self::Join { .. } | Self::HalfJoin { .. } => "join",
             Self::ModifyStream { .. } => "modifystream",
             Self::Unjoin { .. } => "unjoin",
             Self::Monitor { .. } => "monitor",

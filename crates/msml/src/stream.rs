@@ -40,6 +40,17 @@ pub struct StreamProperties {
     pub muted: Option<bool>,
     pub clamp: Option<StreamClamp>,
     pub visual: Option<Appearance>,
+    /// Of the conference's member, whichever of its two streams says so.
+    pub party_type: Option<PartyType>,
+}
+
+/// Dialogic's `conf_party_type`
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PartyType {
+    Standard,
+    /// Hears all, and is heard only by pupils and other coaches.
+    Coach,
+    Pupil,
 }
 
 impl StreamProperties {
@@ -53,6 +64,7 @@ impl StreamProperties {
         update(&mut self.muted, &change.muted);
         update(&mut self.clamp, &change.clamp);
         update(&mut self.visual, &change.visual);
+        update(&mut self.party_type, &change.party_type);
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) struct Habits {
     pub(crate) time_unit: &'static str,
     /// `<exit>` has an event of its own, before `msml.dialog.exit`.
     pub(crate) separate_exit_event: bool,
+    /// That holds after a failure too. Dialogic's clients take the first event for the outcome.
+    pub(crate) exit_event_before_failure: bool,
     /// `*.end` is the name of the terminating event, not `*.terminated`.
     pub(crate) ends_with_event_name: bool,
     pub(crate) marks_success: bool,
@@ -40,6 +42,7 @@ const DIALECTS: [Habits; 3] = [
         sorts_namelist: true,
         time_unit: "",
         separate_exit_event: true,
+        exit_event_before_failure: false,
         ends_with_event_name: true,
         marks_success: true,
         media_not_found: 410,
@@ -52,6 +55,7 @@ const DIALECTS: [Habits; 3] = [
         sorts_namelist: false,
         time_unit: "ms",
         separate_exit_event: false,
+        exit_event_before_failure: false,
         ends_with_event_name: false,
         marks_success: false,
         media_not_found: 423,
@@ -64,6 +68,7 @@ const DIALECTS: [Habits; 3] = [
         sorts_namelist: false,
         time_unit: "ms",
         separate_exit_event: true,
+        exit_event_before_failure: true,
         ends_with_event_name: true,
         marks_success: false,
         media_not_found: 423,

@@ -97,6 +97,15 @@ pub(super) enum Effect {
     Finish(Ending),
 }
 
+/// For a send from the application.
+pub(super) fn check_target(script: &Script, target: &Target) -> Result<(), Error> {
+    if script.has_part(target) {
+        return Ok(());
+    }
+    let text = format!("the dialog's script has no {target}");
+    Err(Error::new(Code::NoSuchObject, text))
+}
+
 impl DialogState {
     /// Without a script, it waits for [`Input::Fetched`].
     pub(super) fn new(script: Option<Arc<Script>>, now: Instant) -> Self {
@@ -119,7 +128,7 @@ impl DialogState {
     pub(super) fn handle(&mut self, input: Input, moment: Moment<'_>) -> Vec<Effect> {
         match input {
             _ if self.phase == Phase::Finished => {}
-            Input::Fetched(Ok(script)) => self.script = Some(script),
+            Input::Fetched(Ok(script)) => self.take_script(script),
             Input::Fetched(Err(error)) => self.fail(error),
             Input::Handler(run) => self.run_handler(run, moment),
             Input::Send(send) if self.script.is_none() && send.target != Target::Dialog => {
@@ -168,6 +177,15 @@ impl DialogState {
     /// The `id` of its `<moml>`.
     pub(super) fn script_id(&self) -> Option<&Arc<str>> {
         self.script.as_ref()?.id.as_ref()
+    }
+
+    /// An early send for a part that it lacks has had its 200, so the dialog's end must tell of it.
+    fn take_script(&mut self, script: Arc<Script>) {
+        let mut early = self.early_sends.iter();
+        if let Err(error) = early.try_for_each(|send| check_target(&script, &send.target)) {
+            self.fail(error);
+        }
+        self.script = Some(script);
     }
 
     fn take_step(&mut self, script: Arc<Script>, moment: Moment<'_>) {

@@ -130,6 +130,14 @@ fn sends_wait_for_a_script_that_is_being_fetched() {
 }
 
 #[test]
+fn an_early_send_for_a_part_that_the_fetched_script_lacks_fails_the_dialog() {
+    let mut rig = Rig::new(None);
+    assert_eq!(rig.give(from_application(RESET)), "");
+    let story = rig.give(Input::Fetched(Ok(script(PLAY))));
+    assert!(story.starts_with("fail:430 terminate"), "{story}");
+}
+
+#[test]
 fn each_delivery_counts_towards_the_limit_of_its_second() {
     for send in [handler, from_application] {
         let mut rig = started("<gain/>");

@@ -165,6 +165,9 @@ impl Record {
         let events = move |event| actor.do_send(FromEngine::Recorder(event));
         let mut recorder = Recorder::new(writer, (media.rate, video), limits, &writers, events);
         recorder.set_paused(true);
+        if self.spec.clamps_dtmf {
+            recorder.clamp_dtmf();
+        }
         self.recorder = Some(self.slot.plug(recorder));
     }
 

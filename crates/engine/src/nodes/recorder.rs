@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use formats::{SampleRate, VideoCodec};
 use rtp::Footprint;
-use sound::{Converter, Frame, VoiceDetector};
+use sound::{Clamp, Converter, Frame, VoiceDetector};
 use video::Picture;
 
 use crate::island::LONG_PERIOD;
@@ -92,6 +92,7 @@ pub struct Recorder {
     last_picture: Option<PictureTime>,
     detector: VoiceDetector,
     converter: Converter,
+    clamp: Option<Box<Clamp>>,
     batch: Batch,
     writer: RingWriter<Batch>,
     events: Box<dyn FnMut(RecordEvent) + Send>,
@@ -130,10 +131,16 @@ impl Recorder {
             last_picture: None,
             detector: VoiceDetector::new(),
             converter: Converter::default(),
+            clamp: None,
             batch: writer.spare(),
             writer,
             events: Box::new(events),
         }
+    }
+
+    /// Keeps DTMF tones out of the file. What others hear is unchanged.
+    pub fn clamp_dtmf(&mut self) {
+        self.clamp = Some(Box::new(Clamp::new(true, false)));
     }
 
     pub fn set_paused(&mut self, is_paused: bool) {
@@ -150,11 +157,14 @@ impl Recorder {
         let time = tick.period.min(self.limits.length - self.stats.length);
         let samples = &mut self.batch.samples;
         let length = samples.len() + self.rate.samples_in(time);
-        if frame.rate().is_none_or(|rate| rate == self.rate) {
+        if self.clamp.is_none() && frame.rate().is_none_or(|rate| rate == self.rate) {
             samples.extend_from_slice(frame.samples());
         } else {
             let mut copy = Frame::default();
             copy.copy_from(frame);
+            if let Some(clamp) = &mut self.clamp {
+                clamp.apply(&mut copy, tick.period);
+            }
             self.converter.convert(&mut copy, self.rate);
             samples.extend_from_slice(copy.samples());
         }

@@ -31,6 +31,10 @@ pub struct Collection {
     timer_started: bool,
     /// When it runs out, and how that ends the round unless a pattern has enough keys.
     timer: Option<(Instant, End)>,
+    /// When `maxtime` runs out.
+    last_moment: Option<Instant>,
+    /// The round in hand is the last, whatever `iterate` says.
+    is_out_of_time: bool,
     ended: bool,
 }
 
@@ -64,6 +68,8 @@ impl Collection {
             detected: false,
             timer_started: false,
             timer: None,
+            last_moment: None,
+            is_out_of_time: false,
             ended: false,
             spec,
         };
@@ -73,7 +79,16 @@ impl Collection {
 
     /// When to call [`expire`](Self::expire). Any call that takes `&mut self` may change it.
     pub fn deadline(&self) -> Option<Instant> {
-        self.timer.as_ref().map(|(deadline, _)| *deadline)
+        let timer = self.timer.as_ref().map(|(deadline, _)| *deadline);
+        let last_moment = self.last_moment.filter(|_| !self.ended);
+        timer.into_iter().chain(last_moment).min()
+    }
+
+    /// The prompts are over, so `maxtime` starts. Only the first call counts.
+    pub fn begin(&mut self, now: Instant) {
+        if self.last_moment.is_none() {
+            self.last_moment = self.spec.max_time.map(|time| now + time);
+        }
     }
 
     pub fn has_ended(&self) -> bool {
@@ -87,6 +102,7 @@ impl Collection {
 
     /// Starts the first-digit timer, for this round and all later ones. Only the first call counts.
     pub fn start_timer(&mut self, now: Instant) {
+        self.begin(now);
         if self.ended || std::mem::replace(&mut self.timer_started, true) {
             return;
         }
@@ -123,6 +139,15 @@ impl Collection {
     /// Does nothing before the deadline, so a stale timer is harmless.
     pub fn expire(&mut self, now: Instant) -> Progress {
         let progress = Progress::default();
+        if !self.ended && self.last_moment.is_some_and(|last| last <= now) {
+            self.is_out_of_time = true;
+            let end = if self.keys.is_empty() {
+                End::NoInput
+            } else {
+                End::NoMatch
+            };
+            self.timer = Some((now, end));
+        }
         let Some((_, end)) = self.timer.take_if(|(deadline, _)| *deadline <= now) else {
             return progress;
         };
@@ -203,7 +228,7 @@ impl Collection {
         now: Instant,
     ) -> Progress {
         progress.runs.push(self.run(&reaction.actions, end.clone()));
-        if reaction.iterate.is_reached(done) {
+        if self.is_out_of_time || reaction.iterate.is_reached(done) {
             return self.finish(progress, end);
         }
         self.detected = false;

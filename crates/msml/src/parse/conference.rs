@@ -6,6 +6,7 @@ use formats::SampleRate;
 
 use super::element::Element;
 use super::{Reader, request};
+use crate::id::instance_name;
 use crate::time::decimal;
 use crate::{
     Appearance, AudioMix, Code, ConferenceId, CreateConference, DeleteWhen, Error, Mixers,
@@ -21,10 +22,14 @@ pub(super) fn create(element: &Element, reader: &mut Reader) -> Result<Operation
         ("nocontrol", DeleteWhen::NoControl),
         ("never", DeleteWhen::Never),
     ];
-    let mut all = Mixers {
-        audio: Some(AudioMix::default()),
-        video: None,
-    };
+    element.choice("type", &[("audio.basic", ()), ("audio.advanced", ())])?;
+    let mut all = Mixers::default();
+    all.merge(&audio_only(AudioMix {
+        loudest: element.number("n", 1..=u32::MAX)?,
+        reports_speakers: element.flag("asn")?,
+        report_interval: element.time("ri")?,
+        ..AudioMix::default()
+    }))?;
     all.merge(&mixers(element, reader)?)?;
     Ok(Operation::CreateConference(CreateConference {
         id: request::given_name(element)?.map(ConferenceId),
@@ -44,6 +49,31 @@ pub(super) fn modify(element: &Element, reader: &mut Reader) -> Result<Operation
     })
 }
 
+/// MSML 1.0 changes an attribute of a conference by an event of its name.
+pub(super) fn event(send: &Element, id: ConferenceId) -> Result<Operation, Error> {
+    let value = if send.has("valuelist") {
+        "valuelist"
+    } else {
+        "namelist"
+    };
+    let mut mix = AudioMix::default();
+    match &*send.required("event", Element::word)? {
+        "n" => mix.loudest = Some(send.required(value, |it, name| it.number(name, 1..=u32::MAX))?),
+        "asn" => mix.reports_speakers = Some(send.required(value, Element::flag)?),
+        "ri" => mix.report_interval = Some(send.required(value, Element::time)?),
+        _ => return Err(send.invalid("event", "n or asn or ri, for a conference")),
+    }
+    let mixers = audio_only(mix);
+    Ok(Operation::ModifyConference { id, mixers })
+}
+
+fn audio_only(mix: AudioMix) -> Mixers {
+    Mixers {
+        audio: Some(mix),
+        video: None,
+    }
+}
+
 pub(super) fn destroy(element: &Element) -> Result<Operation, Error> {
     Ok(Operation::DestroyConference {
         id: id(element)?,
@@ -57,6 +87,10 @@ fn id(element: &Element) -> Result<ConferenceId, Error> {
         ObjectId::Conference(id) => Some(id),
         ObjectId::Connection(_) => None,
     };
+    if !element.has("id") && element.has("name") {
+        let read = |text: &str| read(text).or_else(|| instance_name(text).map(ConferenceId));
+        return element.required("name", |it, name| it.value(name, "a name", read));
+    }
     element.required("id", |it, name| it.value(name, "conf:NAME", read))
 }
 
@@ -94,6 +128,7 @@ fn audio_mix(element: &Element) -> Result<AudioMix, Error> {
         sample_rate: element.value("samplerate", "8000 to 48000, in steps of 100", rate)?,
         loudest: element.read_child("n-loudest", loudest)?,
         speaker_reports: element.read_child("asn", speaker_reports)?,
+        ..AudioMix::default()
     })
 }
 

@@ -1,6 +1,6 @@
 //! The structure of a dialog: its sequence, its groups, and the sends between its parts.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::element::Element;
@@ -38,26 +38,60 @@ pub(super) fn script(
         timed: HashSet::new(),
     };
     scope.survey(parent);
+    if !scope.timed.is_empty() {
+        warn_of_early_timers(parent, scope.reader);
+    }
     let steps = parent.children.iter().map(|element| scope.step(element));
     let steps = steps.collect::<Result<_, _>>()?;
     Ok(Arc::new(Script { id, steps }))
 }
 
-impl Scope<'_> {
-    fn survey(&mut self, element: &Element) {
-        if let Some(kind) = Kind::from_name(element.name()) {
-            let targets = [None, element.text("id")].map(|id| Target::Primitive { kind, id });
-            self.parts.extend(targets);
-        } else if element.is("group") {
-            self.parts
-                .extend([None, element.text("id")].map(|id| Target::Group { id }));
-        } else if element.is("send") {
-            let event = element.get("event").unwrap_or_default();
-            if CollectEvent::parse(event, None) == Some(CollectEvent::StartTimer) {
-                self.timed.extend(element.get("target").and_then(target));
+/// A `starttimer` is lost if all that it names are in other steps, and one of them then waits for it.
+fn warn_of_early_timers(script: &Element, reader: &mut Reader) {
+    let mut later = HashMap::new();
+    for (index, step) in script.children.iter().enumerate() {
+        step.visit(&mut |element| later.extend(names_of(element).map(|name| (name, index))));
+    }
+    for (index, step) in script.children.iter().enumerate() {
+        let mut running = HashSet::new();
+        step.visit(&mut |element| running.extend(names_of(element)));
+        step.visit(&mut |send| {
+            if let Some(target) = timer_started_by(send)
+                && !running.contains(&target)
+                && later.get(&target).is_some_and(|last| *last > index)
+            {
+                let warning = format!(
+                    "starttimer is sent to {target} before that runs, so its timer does not start: \
+                     put both in one parallel <group>, or drop the <send>"
+                );
+                reader.warn(send.position, || (warning, None));
             }
-        }
-        element.children.iter().for_each(|child| self.survey(child));
+        });
+    }
+}
+
+/// The targets that name this element, if it is a primitive or a group.
+fn names_of(element: &Element) -> impl Iterator<Item = Target> {
+    let ids = || [None, element.text("id")];
+    let names = match Kind::from_name(element.name()) {
+        Some(kind) => Some(ids().map(|id| Target::Primitive { kind, id })),
+        None => (element.is("group")).then(|| ids().map(|id| Target::Group { id })),
+    };
+    names.into_iter().flatten()
+}
+
+fn timer_started_by(element: &Element) -> Option<Target> {
+    let event = element.is("send").then(|| element.get("event"))??;
+    let starts_timer = CollectEvent::parse(event, None) == Some(CollectEvent::StartTimer);
+    target(element.get("target").filter(|_| starts_timer)?)
+}
+
+impl Scope<'_> {
+    fn survey(&mut self, script: &Element) {
+        script.visit(&mut |element| {
+            self.parts.extend(names_of(element));
+            self.timed.extend(timer_started_by(element));
+        });
     }
 
     /// Without `starttimer`, a timer starts by itself unless the script has a send to start it.

@@ -23,6 +23,8 @@ pub(super) struct Element {
     /// Attributes that were ignored as unknown but look like these, for when one is then missed.
     misspelt: Vec<&'static str>,
     pub(super) children: Vec<Element>,
+    /// Linting has left a faulty child out, so what remains may seem too little.
+    pub(super) has_lost_child: bool,
     pub(super) position: Position,
 }
 
@@ -34,13 +36,29 @@ impl Element {
             attributes: Vec::new(),
             misspelt: Vec::new(),
             children: Vec::new(),
+            has_lost_child: false,
             position,
         }
     }
 
     pub(super) fn set(&mut self, name: &'static str, value: String) {
-        self.attributes.retain(|(held, _)| *held != name);
+        self.unset(name);
         self.attributes.push((name, value));
+    }
+
+    pub(super) fn unset(&mut self, name: &str) {
+        self.attributes.retain(|(held, _)| *held != name);
+    }
+
+    /// The attribute that an error of [`Self::required`] or [`Self::bad_value`] is about.
+    pub(super) fn attribute_at_fault(&self, error: &Error) -> Option<&'static str> {
+        let rest = error.description.get(1 + self.written.len()..)?;
+        let name = match rest.strip_prefix("> needs the attribute ") {
+            Some(name) => name,
+            None => rest.strip_prefix(' ')?.split_once('=')?.0,
+        };
+        let mut names = self.rule.attributes.iter().copied();
+        names.find(|each| *each == name)
     }
 
     /// Warns of an unknown attribute.
@@ -198,6 +216,12 @@ impl Element {
 
     pub(super) fn all<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Self> {
         self.children.iter().filter(move |child| child.is(name))
+    }
+
+    /// Shows it and all below it, in document order.
+    pub(super) fn visit(&self, visitor: &mut impl FnMut(&Self)) {
+        visitor(self);
+        self.children.iter().for_each(|child| child.visit(visitor));
     }
 
     /// A child that may stand only once.

@@ -39,7 +39,7 @@ pub(crate) const RULES: &[Rule] = &[
     rule("msml", &[], &["version"]),
     rule("dialogstart", REQUEST, &["target", "name", "type", "src", "mark"]),
     rule("dialogend", REQUEST, &["id", "mark"]),
-    rule("send", REQUEST, &["target", "event", "valuelist", "mark"]),
+    rule("send", REQUEST, &["target", "event", "valuelist", "namelist", "mark"]),
     rule("audit", REQUEST, &["queryid", "statelist", "mark"]),
 
     rule("moml", &["dialogstart"], &["version", "id"]),
@@ -64,7 +64,9 @@ pub(crate) const RULES: &[Rule] = &[
     rule("var", &["play"], &["type", "subtype", "value", "iterate", "lang"]),
     rule("playexit", &["play"], &[]),
 
-    rule("collect", DIALOG, &["id", "cleardb", "fdt", "idt", "edt", "ldd", "starttimer", "iterate"]),
+    rule("collect", DIALOG, &[
+        "id", "cleardb", "fdt", "idt", "edt", "ldd", "maxtime", "starttimer", "iterate",
+    ]),
     rule("pattern", &["collect"], &["digits", "format", "iterate"]),
     rule("detect", &["collect"], &[]),
     rule("noinput", &["collect"], &["iterate"]),
@@ -73,7 +75,7 @@ pub(crate) const RULES: &[Rule] = &[
 
     rule("record", DIALOG, &[
         "id", "dest", "audiodest", "videodest", "format", "audiosamplerate", "audiosamplesize",
-        "append", "initial", "maxtime", "prespeech", "postspeech", "termkey", "beep",
+        "append", "initial", "maxtime", "prespeech", "postspeech", "termkey", "beep", "clamp",
         "codecconfig", "profile", "level", "imagewidth", "imageheight", "maxbitrate", "framerate",
     ]),
     rule("recordexit", &["record"], &[]),
@@ -98,12 +100,12 @@ pub(crate) const RULES: &[Rule] = &[
     rule("clamp", DIALOG, &["id"]),
     rule("relay", DIALOG, &["id"]),
 
-    rule("join", REQUEST, &["id1", "id2", "mark"]),
+    rule("join", REQUEST, &["id1", "id2", "duplex", "mark"]),
     rule("modifystream", REQUEST, &["id1", "id2", "mark"]),
     rule("unjoin", REQUEST, &["id1", "id2", "mark"]),
     rule("monitor", REQUEST, &["id1", "id2", "compressed", "mark"]),
     rule("stream", &["join", "modifystream", "unjoin"], &[
-        "media", "dir", "compressed", "preferred", "display", "override",
+        "media", "dir", "compressed", "preferred", "display", "override", "conf_party_type",
     ]),
     rule("gain", &["stream"], &["id", "amt", "agc", "tgtlvl", "maxgain"]),
     rule("clamp", &["stream"], &["dtmf", "tone"]),
@@ -111,9 +113,9 @@ pub(crate) const RULES: &[Rule] = &[
         "title", "titletextcolor", "titlebackgroundcolor", "bordercolor", "borderwidth", "logo",
     ]),
 
-    rule("createconference", REQUEST, &["name", "deletewhen", "term", "mark"]),
-    rule("modifyconference", REQUEST, &["id", "mark"]),
-    rule("destroyconference", REQUEST, &["id", "mark"]),
+    rule("createconference", REQUEST, &["name", "deletewhen", "term", "type", "n", "asn", "ri", "mark"]),
+    rule("modifyconference", REQUEST, &["id", "name", "mark"]),
+    rule("destroyconference", REQUEST, &["id", "name", "mark"]),
     rule("reserve", &["createconference"], &["required"]),
     rule("resource", &["reserve"], &["n", "type"]),
     rule("audiomix", MIXER, &["id", "samplerate"]),
@@ -152,6 +154,7 @@ pub(crate) const OTHER_SPELLINGS: &[(&str, &str)] = &[
     ("post-speech", "postspeech"),
     ("tones", "tone"),
     ("codeconfig", "codecconfig"),
+    ("recordingdest", "dest"),
     ("id", "name"),
 ];
 
@@ -171,12 +174,18 @@ fn check(mut node: Node, rule: &'static Rule, reader: &mut Reader) -> Result<Ele
         // The RFC leaves its content to each server.
         "resource" => return Ok(element),
         // The elements of another language are no news.
-        "dialogstart" => request::check_language(&element)?,
+        "dialogstart" => {
+            if let Err(error) = request::check_language(&element) {
+                return reader.go_past(error, &mut element).map(|()| element);
+            }
+        }
         _ => {}
     }
     for child in children {
-        let child_rule = place(&child, rule)?;
-        element.children.push(check(child, child_rule, reader)?);
+        match place(&child, rule) {
+            Ok(child_rule) => element.children.push(check(child, child_rule, reader)?),
+            Err(error) => reader.go_past(error, &mut element)?,
+        }
     }
     Ok(element)
 }

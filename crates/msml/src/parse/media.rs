@@ -143,6 +143,7 @@ pub(super) fn record(element: &Element, scope: &mut Scope<'_>) -> Result<Record,
         post_speech: element.timer("postspeech", Duration::ZERO)?,
         term_key: element.value("termkey", "one key", key)?.flatten(),
         beep: element.flag("beep")?.unwrap_or(false),
+        clamps_dtmf: element.flag("clamp")?.unwrap_or(false),
         prompts: scope.prompts(element)?,
         on_exit: scope.handler(element, "recordexit")?,
     })

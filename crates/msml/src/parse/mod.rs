@@ -10,6 +10,7 @@ mod element;
 mod format;
 pub(crate) mod grammar;
 mod hint;
+mod lint;
 mod media;
 mod request;
 mod stream;
@@ -22,6 +23,7 @@ use std::sync::Arc;
 
 use crate::{Code, Document, Error, Position, Script, Style, Warning};
 use element::Element;
+pub use lint::{Findings, lint};
 
 const MOST_WARNINGS: usize = 32;
 
@@ -93,6 +95,9 @@ pub fn parse_script(body: &[u8], limits: Limits) -> Result<(Arc<Script>, Vec<War
 struct Reader {
     limits: Limits,
     warnings: Vec<Warning>,
+    most_warnings: usize,
+    /// When linting, those that the grammar went past.
+    errors: Option<Vec<Error>>,
     version: Option<&'static str>,
     names_by_address: bool,
 }
@@ -102,24 +107,34 @@ impl Reader {
         Self {
             limits,
             warnings: Vec::new(),
+            most_warnings: MOST_WARNINGS,
+            errors: None,
             version: None,
             names_by_address: false,
         }
     }
 
     fn document(&mut self, body: &[u8]) -> Result<Document, Error> {
+        let root = self.root(body)?;
+        self.read(&root)
+    }
+
+    fn root(&mut self, body: &[u8]) -> Result<Element, Error> {
         let root = self.tree(body).inspect_err(|_| {
             self.version = text::glimpse_version(body)
                 .as_deref()
                 .and_then(known_version);
         })?;
         self.version = root.attribute("version").and_then(known_version);
-        let root = grammar::check_root(root, self)?;
+        grammar::check_root(root, self)
+    }
+
+    fn read(&mut self, root: &Element) -> Result<Document, Error> {
         if root.is("moml") {
-            return dialog::moml(&root, self).map(Document::Script);
+            return dialog::moml(root, self).map(Document::Script);
         }
         root.required("version", version)?;
-        request::read(&root, self).map(Document::Request)
+        request::read(root, self).map(Document::Request)
     }
 
     fn tree(&self, body: &[u8]) -> Result<tree::Node, Error> {
@@ -131,9 +146,19 @@ impl Reader {
         tree::read(&text::decode(body)?, self.limits.depth)
     }
 
+    /// For an error in a child of `parent`. Only linting goes on, without that child.
+    fn go_past(&mut self, error: Error, parent: &mut Element) -> Result<(), Error> {
+        let Some(errors) = &mut self.errors else {
+            return Err(error);
+        };
+        errors.push(error);
+        parent.has_lost_child = true;
+        Ok(())
+    }
+
     /// `warning` gives the description and the hint, and is not called once the list is full.
     fn warn(&mut self, at: Position, warning: impl FnOnce() -> (String, Option<&'static str>)) {
-        if self.warnings.len() < MOST_WARNINGS {
+        if self.warnings.len() < self.most_warnings {
             let (description, hint) = warning();
             self.warnings.push(Warning {
                 description,

@@ -114,7 +114,10 @@ fn dialog_end(element: &Element, reader: &mut Reader) -> Result<Operation, Error
 }
 
 fn send(element: &Element, reader: &mut Reader) -> Result<Operation, Error> {
-    let expected = "a dialog or a part of one, such as conn:TAG/dialog:NAME/play";
+    if let Some(ObjectId::Conference(id)) = element.get("target").and_then(ObjectId::parse) {
+        return conference::event(element, id);
+    }
+    let expected = "a conference, a dialog or a part of one, such as conn:TAG/dialog:NAME/play";
     let read = |text: &str| {
         let (dialogs, target) = match Dialogs::parse(text) {
             Some(dialogs) => (dialogs, Target::Dialog),

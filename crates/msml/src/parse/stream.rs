@@ -3,8 +3,8 @@
 use super::element::Element;
 use super::{Reader, conference, transform};
 use crate::{
-    Code, Dialogs, Direction, Error, Medium, ObjectId, Objects, Operation, Stream, StreamClamp,
-    StreamGain, StreamProperties,
+    Code, Dialogs, Direction, Error, Medium, ObjectId, Objects, Operation, PartyType, Stream,
+    StreamClamp, StreamGain, StreamProperties,
 };
 
 const BOTH_WAYS: &[Direction] = &[Direction::FromFirst, Direction::ToFirst];
@@ -24,18 +24,44 @@ pub(super) fn join(element: &Element, reader: &mut Reader) -> Result<Operation, 
             &StreamProperties::default(),
         );
     }
-    Ok(Operation::Join {
-        first,
-        second,
+    let sides = [&first, &second].map(|id| Objects::One(id.clone()));
+    check_coach(element, [&sides[0], &sides[1]], &streams)?;
+    share_party_type(&mut streams);
+    if element.choice("duplex", &[("full", false), ("half", true)])? != Some(true) {
+        return Ok(Operation::Join {
+            first,
+            second,
+            streams,
+        });
+    }
+    let goes_from_first = |stream: &&Element| {
+        (stream.get("dir")).is_some_and(|dir| dir.eq_ignore_ascii_case("from-id1"))
+    };
+    if let Some(stream) = element.children.iter().find(goes_from_first) {
+        let complaint = "not allowed in a half-duplex join, where id1 only listens";
+        return Err(stream.bad_value(Code::ForbiddenAttribute, "dir", complaint));
+    }
+    streams.retain(|stream| stream.direction == Direction::ToFirst);
+    Ok(Operation::HalfJoin {
+        listener: first,
+        source: second,
         streams,
     })
 }
 
 pub(super) fn modify(element: &Element, reader: &mut Reader) -> Result<Operation, Error> {
     let (first, second) = sides(element, reader)?;
-    let streams = streams(element, properties)?;
+    let mut streams = streams(element, properties)?;
     if streams.is_empty() {
         return Err(element.error(Code::MissingContent, "needs a <stream>"));
+    }
+    check_coach(element, [&first, &second], &streams)?;
+    if let Some(party_type) = party_type(&streams) {
+        let change = StreamProperties {
+            party_type: Some(party_type),
+            ..StreamProperties::default()
+        };
+        add(&mut streams, Medium::Audio, BOTH_WAYS, &change);
     }
     Ok(Operation::ModifyStream {
         first,
@@ -69,6 +95,37 @@ pub(super) fn monitor(element: &Element, reader: &mut Reader) -> Result<Operatio
         listener: reader.object(element, "id2")?,
         compressed: element.flag("compressed")?.unwrap_or(false),
     })
+}
+
+fn party_type(streams: &[Stream]) -> Option<PartyType> {
+    let named = streams.iter().filter_map(|each| each.properties.party_type);
+    named.max_by_key(|party_type| match party_type {
+        PartyType::Standard => 0,
+        PartyType::Pupil => 1,
+        PartyType::Coach => 2,
+    })
+}
+
+/// It belongs to the member, on whichever stream it is written.
+fn share_party_type(streams: &mut [Stream]) {
+    let party_type = party_type(streams);
+    for stream in streams.iter_mut().filter(|it| it.medium == Medium::Audio) {
+        stream.properties.party_type = party_type;
+    }
+}
+
+/// Anywhere but in a conference, all would hear the coach.
+fn check_coach(element: &Element, sides: [&Objects; 2], streams: &[Stream]) -> Result<(), Error> {
+    let is_conference = sides.map(|side| match side {
+        Objects::One(ObjectId::Conference(_)) | Objects::Conferences => Some(true),
+        Objects::One(ObjectId::Connection(_)) | Objects::Connections => Some(false),
+        Objects::All => None,
+    });
+    if party_type(streams) == Some(PartyType::Coach) && is_conference[0] == is_conference[1] {
+        let complaint = "has a coach, and so needs a connection and a conference";
+        return Err(element.error(Code::CannotJoin, complaint));
+    }
+    Ok(())
 }
 
 fn refuse_dialogs(element: &Element) -> Result<(), Error> {
@@ -139,9 +196,18 @@ fn properties(element: &Element, medium: Medium) -> Result<StreamProperties, Err
         ));
     }
     let (gain, muted) = element.read_child("gain", gain)?.unwrap_or_default();
+    let party_types = [
+        ("standard", PartyType::Standard),
+        ("coach", PartyType::Coach),
+        ("pupil", PartyType::Pupil),
+    ];
     Ok(StreamProperties {
+        party_type: element.choice("conf_party_type", &party_types)?,
         compressed: element.flag("compressed")?,
-        preferred: element.flag("preferred")?,
+        preferred: match element.get("preferred") {
+            Some("true_enhanced") => Some(true),
+            _ => element.flag("preferred")?,
+        },
         display: element.text("display"),
         overrides: element.flag("override")?,
         gain,

@@ -112,7 +112,7 @@ impl Style {
                 vec![exit_failure(error, None)]
             }
             Event::DialogEnded(Ending::FailedAndExited(error, values)) => {
-                if self.habits().separate_exit_event {
+                if self.habits().exit_event_before_failure {
                     vec![with_values("moml.exit", values), exit_failure(error, None)]
                 } else {
                     vec![exit_failure(error, Some(values))]

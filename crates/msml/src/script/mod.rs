@@ -5,6 +5,7 @@ mod kinds;
 mod primitives;
 mod variables;
 
+use std::fmt;
 use std::sync::Arc;
 
 pub use events::{
@@ -102,6 +103,12 @@ impl Script {
         found
     }
 
+    /// Whether the target names some part of it, running or not.
+    pub fn has_part(&self, target: &Target) -> bool {
+        let holds_it = |step: &Step| matches!(step, Step::Run(node) if node.has_part(target));
+        matches!(target, Target::Dialog | Target::Application) || self.steps.iter().any(holds_it)
+    }
+
     /// Every URI that it may open.
     pub fn uris(&self) -> Vec<(&str, Access)> {
         let primitives = self.primitives().into_iter();
@@ -122,6 +129,19 @@ impl Node {
         match self {
             Self::Primitive(primitive) => primitive.kind().is_transform(),
             Self::Group(group) => group.members.iter().all(Self::is_transform),
+        }
+    }
+
+    fn has_part(&self, target: &Target) -> bool {
+        let is_named = |it: &Primitive| target.names_primitive(it.kind(), it.id().map(|id| &**id));
+        match self {
+            Self::Primitive(primitive) => {
+                is_named(primitive) || primitive.prompts().iter().any(is_named)
+            }
+            Self::Group(group) => {
+                target.names_group(group.id.as_deref())
+                    || group.members.iter().any(|each| each.has_part(target))
+            }
         }
     }
 
@@ -161,5 +181,19 @@ impl Target {
 
     pub fn names_group(&self, id: Option<&str>) -> bool {
         matches!(self, Self::Group { id: name } if name.is_none() || name.as_deref() == id)
+    }
+}
+
+/// As a `<send>` writes it.
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (class, id) = match self {
+            Self::Primitive { kind, id } => (kind.name(), id),
+            Self::Group { id } => ("group", id),
+            Self::Dialog => ("moml", &None),
+            Self::Application => ("source", &None),
+        };
+        f.write_str(class)?;
+        id.iter().try_for_each(|id| write!(f, ".{id}"))
     }
 }

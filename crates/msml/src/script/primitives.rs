@@ -146,6 +146,8 @@ pub struct Record {
     pub post_speech: Option<Duration>,
     pub term_key: Option<Digit>,
     pub beep: bool,
+    /// `clamp`: DTMF tones are kept out of the file.
+    pub clamps_dtmf: bool,
     /// Plays and tone generators, in document order.
     pub prompts: Vec<Primitive>,
     pub on_exit: Actions,
@@ -169,6 +171,8 @@ pub struct Collect {
     pub first_digit: Option<Duration>,
     pub inter_digit: Option<Duration>,
     pub extra_digit: Option<Duration>,
+    /// `maxtime`: for all its rounds together, from the end of the prompts.
+    pub max_time: Option<Duration>,
     /// `ldd`: a key held this long is a long key.
     pub long_key: Option<Duration>,
     pub iterate: Iterations,

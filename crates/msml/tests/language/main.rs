@@ -2,11 +2,13 @@
 
 mod collect;
 mod dialogs;
+mod linting;
 mod masking;
 mod objects;
 mod properties;
 mod reading;
 mod replies;
+mod vendors;
 
 use std::sync::Arc;
 
