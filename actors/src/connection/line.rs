@@ -140,5 +140,6 @@ pub(crate) fn call_settings(
         codecs: sip::Codecs::from_names(allowed)?,
         queued_infos: settings.limits.queued_events,
         queued_info_bytes: MOST_EVENT_BYTES,
+        ..sip::Settings::default()
     })
 }

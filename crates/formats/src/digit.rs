@@ -40,3 +40,21 @@ impl fmt::Debug for Digit {
         f.write_str("Digit(..)")
     }
 }
+
+/// Some of the sixteen digits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DigitSet(u16);
+
+impl DigitSet {
+    pub const ALL: Self = Self(u16::MAX);
+
+    /// Those whose event codes are `wanted`.
+    pub fn with_codes(wanted: impl Fn(u8) -> bool) -> Self {
+        let codes = (0..SYMBOLS.len() as u8).filter(|&code| wanted(code));
+        Self(codes.map(|code| 1 << code).sum())
+    }
+
+    pub fn contains(self, digit: Digit) -> bool {
+        self.0 & 1 << digit.0 != 0
+    }
+}

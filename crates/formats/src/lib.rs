@@ -11,11 +11,11 @@ pub use codec::{
     AudioCodec, CODECS, Codec, CodecInfo, Form, G726Packing, Law, Parameters, StaticType,
     VideoCodec, VideoPacking,
 };
-pub use digit::{Digit, Key};
+pub use digit::{Digit, DigitSet, Key};
 pub use file::{Container, Encoding, FormatHint};
 pub use rate::{ClockRate, SampleRate};
 pub use session::{
     Attribute, AudioFormat, AudioSession, Direction, EventFormat, KeyFrameRequest, Latch,
-    MediaKind, PayloadType, Route, Session, SrtpKey, SrtpKeys, SrtpSuite, TrackFormat, TrackSpec,
-    TransportId, TransportSpec, VideoFormat, VideoSession,
+    MasterKey, MediaKind, PayloadType, Protection, Route, Session, SrtpKey, SrtpKeys, SrtpSuite,
+    TrackFormat, TrackSpec, TransportId, TransportSpec, VideoFormat, VideoSession,
 };

@@ -4,6 +4,7 @@ mod agreement;
 mod calls;
 mod framing;
 mod messages;
+mod odd_offers;
 mod offers;
 mod our_requests;
 mod peer;

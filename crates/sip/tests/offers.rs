@@ -202,7 +202,9 @@ fn the_guard_sees_every_address_and_a_refused_offer_changes_nothing() {
 
 #[test]
 fn our_offer_is_answered_in_the_ack_and_both_numberings_are_heard() {
-    let mut peer = Peer::answered(request(Method::Invite, 1));
+    let invite = request(Method::Invite, 1);
+    let mut peer = Peer::dial_with(invite, Transport::Tcp, Settings::default());
+    peer.accept();
     let wanted = [
         "m=audio 20000 RTP/AVP 0 8 9 96 97 98 99 101 100 102",
         "m=video 20002 RTP/AVP 96 97 34 98 99",
@@ -235,7 +237,7 @@ fn a_later_offer_of_ours_keeps_lines_and_numbers_and_lifts_a_hold() {
     peer.accept();
     let lines = peer.lines("m=");
     assert_eq!(lines[0], "m=image 0 udptl t38");
-    assert!(lines[1].starts_with("m=audio 20000 RTP/AVP 97 0 8 9 98 "));
+    assert!(lines[1].starts_with("m=audio 20000 RTP/AVP 97 0 8 9 "));
     assert!(lines[2].starts_with("m=video 20002") && peer.lines("a=rtpmap:96").is_empty());
     peer.ack(Some(
         "m=image 0 udptl t38\nm=audio 4100 RTP/AVP 0\nm=video 0 RTP/AVP 34",
@@ -294,10 +296,10 @@ fn srtp_is_answered_with_a_key_of_ours_that_stays() {
         assert_eq!(peer.lines("a=crypto:7 AES_CM_128_HMAC_SHA1_32").len(), 1);
         let keys = peer.audio_transport().srtp.clone().unwrap();
         assert_eq!(keys.suite, SrtpSuite::AesCm128HmacSha1_32);
-        assert!(keys.theirs.0 == [b'A'; 30] && keys.ours != keys.theirs);
+        assert!(*keys.theirs[0].bytes == [b'A'; 30] && keys.ours != keys.theirs[0]);
         peer.reinvite(&media.replace("QUFB", "QkJC"));
         let later = peer.audio_transport().srtp.clone().unwrap();
-        assert!(later.ours == keys.ours && later.theirs.0 == [b'B'; 30]);
+        assert!(later.ours == keys.ours && *later.theirs[0].bytes == [b'B'; 30]);
 
         peer.ask(Method::Invite);
         peer.accept();
@@ -313,9 +315,12 @@ fn srtp_that_we_cannot_do_is_refused_and_not_answered_in_the_clear() {
     for rest in [
         "RTP/SAVP 0".to_owned(),
         "RTP/SAVP 0\nm=audio 4002 RTP/AVP 0".to_owned(),
-        format!("RTP/AVP 0\na=crypto:1 F8_128_HMAC_SHA1_80 {KEY}"),
+        format!("RTP/SAVP 0\na=crypto:1 F8_128_HMAC_SHA1_80 {KEY}"),
         format!("RTP/SAVP 0\n{suite} inline:QUFB"),
-        format!("RTP/SAVP 0\n{suite} {KEY}|2^20|1:4"),
+        format!("RTP/SAVP 0\n{suite} {KEY} KDR=10"),
+        format!("RTP/SAVP 0\n{suite} {KEY} UNAUTHENTICATED_SRTP"),
+        format!("RTP/SAVP 0\n{suite} {KEY}|256:1"),
+        format!("RTP/SAVP 0\n{suite} {KEY};{KEY}"),
         format!("RTP/SAVP 0\n{suite} {KEY} UNENCRYPTED_SRTP"),
     ] {
         assert!(refusal_of(&format!("m=audio 4000 {rest}")).contains("SRTP"));

@@ -36,6 +36,8 @@ table! {
     Codec::Audio(AudioCodec::G722) => CodecInfo {
         sample_rate: SampleRate::WIDE,
         static_type: StaticType::Offered(9),
+        // Some write its sample rate in the place of its clock (RFC 3551 §4.5.2).
+        read: |info, clock, _| matches!(clock.0, 8000 | 16_000).then_some(info.codec),
         ..CodecInfo::audio("G722", AudioCodec::G722)
     },
     Codec::Audio(AudioCodec::Opus) => CodecInfo {
@@ -92,7 +94,7 @@ table! {
 }
 
 /// We run Opus wideband, so anything more would be sent in vain (RFC 7587 §6.1).
-const OPUS_PARAMETERS: &str = "maxplaybackrate=16000;sprop-maxcapturerate=16000";
+const OPUS_PARAMETERS: &str = "maxplaybackrate=16000;sprop-maxcapturerate=16000;useinbandfec=1";
 
 const fn g726(name: &'static str, bits: u8, packing: G726Packing) -> CodecInfo {
     CodecInfo {

@@ -7,7 +7,7 @@ use super::{
     AudioFormat, Direction, EventFormat, KeyFrameRequest, PayloadType, Session, SrtpKeys,
     TrackFormat, TrackSpec, TransportId, TransportSpec, VideoFormat,
 };
-use crate::{AudioCodec, Parameters, VideoPacking};
+use crate::{AudioCodec, DigitSet, Parameters, VideoPacking};
 
 /// An [`AudioFormat`] and its route.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +61,7 @@ impl Session {
                 parameters: Parameters::default(),
                 accepted: audio.accepted,
                 events: audio.events,
+                event_digits: DigitSet::ALL,
                 ptime: audio.ptime,
             });
             session.add(AudioSession::TRANSPORT, audio.route, format);
@@ -83,7 +84,7 @@ impl Session {
             id,
             rtp: route.rtp,
             rtcp: route.rtcp,
-            srtp: route.srtp,
+            srtp: route.srtp.map(Into::into),
         });
         self.tracks.push(TrackSpec {
             transport: id,

@@ -1,15 +1,17 @@
 //! What an offer and its answer agreed: a list of tracks on a list of transports.
 
 mod medium;
+mod srtp;
 mod track;
 mod transport;
 
 pub use medium::{AudioSession, Route, VideoSession};
+pub use srtp::{MasterKey, Protection, SrtpKey, SrtpKeys, SrtpSuite};
 pub use track::{
     Attribute, AudioFormat, Direction, EventFormat, KeyFrameRequest, MediaKind, PayloadType,
     TrackFormat, TrackSpec, VideoFormat,
 };
-pub use transport::{Latch, SrtpKey, SrtpKeys, SrtpSuite, TransportId, TransportSpec};
+pub use transport::{Latch, TransportId, TransportSpec};
 
 /// What is not in use is left out. There is at most one track of each kind.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

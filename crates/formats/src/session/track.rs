@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::TransportId;
-use crate::{AudioCodec, ClockRate, Codec, Parameters, VideoPacking};
+use crate::{AudioCodec, ClockRate, Codec, DigitSet, Parameters, VideoPacking};
 
 /// The kind of an `m=` line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,7 +36,7 @@ pub struct TrackSpec {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Direction {
     pub we_send: bool,
-    /// False for every kind of hold, and for a `recvonly` peer.
+    /// False for a `recvonly` or `inactive` peer, and for a hold by 0.0.0.0.
     pub peer_sends: bool,
 }
 
@@ -94,6 +94,8 @@ pub struct AudioFormat {
     /// Everything that the peer may send, under its numbers and under ours.
     pub accepted: Vec<(PayloadType, AudioCodec)>,
     pub events: Option<EventFormat>,
+    /// Those that the peer takes as events. It gets the others as tones.
+    pub event_digits: DigitSet,
     /// A multiple of the codec's frame step, from 10 to 60 ms.
     pub ptime: Duration,
 }

@@ -1,7 +1,8 @@
 //! Where a session's packets go, and how they are protected.
 
-use std::fmt;
 use std::net::SocketAddr;
+
+use super::Protection;
 
 /// Tells one transport of a call from its others. The server uses the number of its RTP port.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,7 +15,7 @@ pub struct TransportSpec {
     pub rtp: SocketAddr,
     /// `None` where RTCP shares the RTP port (RFC 5761).
     pub rtcp: Option<SocketAddr>,
-    pub srtp: Option<SrtpKeys>,
+    pub srtp: Option<Protection>,
 }
 
 /// From where a peer's media is taken, when that is not the address in its SDP.
@@ -23,28 +24,6 @@ pub enum Latch {
     Off,
     SameHost,
     Any,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct SrtpKeys {
-    pub suite: SrtpSuite,
-    pub ours: SrtpKey,
-    pub theirs: SrtpKey,
-}
-
-/// RFC 4568 §6.2
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SrtpSuite {
-    AesCm128HmacSha1_80,
-    AesCm128HmacSha1_32,
-}
-
-/// A master key of 16 bytes, then its salt.
-#[derive(Clone, PartialEq, Eq)]
-pub struct SrtpKey(pub [u8; 30]);
-
-impl fmt::Debug for SrtpKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("SrtpKey(..)")
-    }
+    /// Any port of the SDP's host is heard, and we always send where the SDP says.
+    Receive,
 }

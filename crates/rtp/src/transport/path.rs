@@ -113,7 +113,7 @@ impl Path {
         let same_host = self.signalled.is_some_and(|peer| peer.ip() == from.ip());
         let allowed = match policy.latch {
             Latch::Off => false,
-            Latch::SameHost => same_host,
+            Latch::SameHost | Latch::Receive => same_host,
             Latch::Any => true,
         };
         if allowed && (policy.guard)(from) {

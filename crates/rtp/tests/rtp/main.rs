@@ -10,6 +10,7 @@ mod hold_and_timeout;
 mod latching;
 mod loss_and_jitter;
 mod real_sockets;
+mod rekeying;
 mod reports;
 mod rig;
 mod sending;

@@ -77,7 +77,10 @@ impl<T: Clone> Call<T> {
         self.media.add_ports(ports);
         let we_offer = offer.is_none();
         match offer.take() {
-            None => self.media.offer(&self.settings.codecs),
+            None => {
+                let room = self.room_for_offer(&invitation.request, extra.as_ref());
+                self.media.offer(&self.settings.codecs, room);
+            }
             Some(offer) => match self.media.answer(offer, &self.settings.codecs) {
                 Ok(session) => self.outputs.push_back(Output::Media(Box::new(session))),
                 Err(cause) => {
@@ -229,6 +232,28 @@ impl<T: Clone> Call<T> {
             return self.refuse(invite_token, request.refusal(488, &cause));
         }
         self.succeed(&request, invite_token, success, terms, false, now);
+    }
+
+    /// How long our offer may be for its 200 to pass a network that drops fragments. What proxies
+    /// have added to Via and Record-Route does not count.
+    fn room_for_offer(&self, request: &Request, extra: Option<&Part<'_>>) -> usize {
+        /// RFC 3261 §18.1.1
+        const MOST_BYTES: usize = 1300;
+        /// The headers of the body and of the session timer.
+        const ADDED_LATER: usize = 95;
+        const MULTIPART_FRAME: usize = 250;
+        if self.dialog.transport != crate::Transport::Udp {
+            return usize::MAX;
+        }
+        let bare = self.success(request, false, None);
+        let routes = bare
+            .headers
+            .list("Via")
+            .skip(1)
+            .chain(bare.headers.all("Record-Route"));
+        let of_proxies: usize = routes.map(str::len).sum();
+        let beside = extra.map_or(0, |part| part.body.len() + MULTIPART_FRAME);
+        (MOST_BYTES + of_proxies).saturating_sub(bare.to_bytes().len() + ADDED_LATER + beside)
     }
 
     fn dialog_response(&self, request: &Request, status: u16) -> Response {

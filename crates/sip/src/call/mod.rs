@@ -25,6 +25,8 @@ use session_timer::SessionTimer;
 #[derive(Clone, Debug)]
 pub struct Settings {
     pub codecs: Codecs,
+    /// Media in the clear is neither taken nor offered.
+    pub requires_srtp: bool,
     /// How many INFOs of ours may wait behind the one that is outstanding, in one call.
     pub queued_infos: usize,
     pub queued_info_bytes: usize,
@@ -34,6 +36,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             codecs: Codecs::default(),
+            requires_srtp: false,
             queued_infos: 10_000,
             queued_info_bytes: 4 << 20,
         }
@@ -93,11 +96,12 @@ impl<T: Clone> Call<T> {
     pub fn new(mut invite: Request, token: T, setup: Setup, now: Instant) -> Self {
         let dialog = Dialog::new(&invite, setup.transport, setup.source, setup.local);
         invite.assigned_tag = Some(dialog.local_tag.clone());
+        let requires_srtp = setup.settings.requires_srtp;
         let mut call = Self {
             settings: setup.settings,
             phase: Phase::Early,
             dialog,
-            media: Negotiation::new(setup.guard),
+            media: Negotiation::new(setup.guard, requires_srtp),
             confirmed: false,
             invitation: None,
             unacknowledged: None,

@@ -2,7 +2,9 @@
 
 use std::net::SocketAddr;
 
-use formats::{Direction, MediaKind, PayloadType, SrtpKeys, TrackSpec, TransportId, TransportSpec};
+use formats::{
+    Direction, MediaKind, PayloadType, Protection, TrackSpec, TransportId, TransportSpec,
+};
 
 use super::medium::{Format, Medium};
 use super::negotiator::negotiator;
@@ -66,24 +68,27 @@ fn transport(ours: &Medium, theirs: &Medium) -> Result<TransportSpec, String> {
         id: TransportId(ours.port),
         rtp,
         rtcp,
-        srtp: srtp_keys(ours, theirs)?,
+        srtp: protection(ours, theirs)?,
     })
 }
 
-fn srtp_keys(ours: &Medium, theirs: &Medium) -> Result<Option<SrtpKeys>, &'static str> {
+fn protection(ours: &Medium, theirs: &Medium) -> Result<Option<Protection>, &'static str> {
     // A stray key in the answer to our clear offer protects nothing: the peer has no key of ours.
     if !ours.wants_srtp() && !theirs.has_secure_profile() {
         return Ok(None);
     }
-    let keys = theirs.crypto.iter().find_map(|their| {
-        let our = ours.crypto.iter().find(|our| our.suite == their.suite)?;
-        Some(SrtpKeys {
-            suite: our.suite,
-            ours: our.key.clone(),
-            theirs: their.key.clone(),
-        })
-    });
-    keys.map(Some).ok_or("the two sides do not agree on SRTP")
+    let pairs = (theirs.crypto.iter())
+        .flat_map(|their| ours.crypto.iter().map(move |our| (our, their)))
+        .filter(|(our, their)| our.suite == their.suite);
+    // An offer may have one suite under several tags. Some answers have the wrong tag.
+    let pair = pairs.min_by_key(|(our, their)| our.tag != their.tag);
+    let (our, their) = pair.ok_or("the two sides do not agree on SRTP")?;
+    Ok(Some(Protection {
+        suite: our.suite,
+        ours: our.keys[0].clone(),
+        theirs: their.keys.clone(),
+        has_clear_rtcp: their.has_clear_rtcp,
+    }))
 }
 
 fn numbered<T>(

@@ -1,6 +1,6 @@
 //! Which of the offered lines we take, and the lines that answer them.
 
-use formats::{MediaKind, SrtpKey};
+use formats::MediaKind;
 
 use super::codecs::Codecs;
 use super::crypto::Crypto;
@@ -22,6 +22,7 @@ pub(super) fn choose(
     offer: &[Medium],
     kind: MediaKind,
     codecs: &Codecs,
+    requires_srtp: bool,
 ) -> Result<Choice, Option<String>> {
     let is_candidate = |line: &Medium| line.is_live(kind) && line.is_rtp();
     // A clear line beside a protected one is passed over, so that SRTP is never answered in the clear.
@@ -31,7 +32,7 @@ pub(super) fn choose(
         if !line.is_live(kind) || protected && !line.wants_srtp() {
             continue;
         }
-        match answer(line, kind, codecs) {
+        match answer(line, kind, codecs, requires_srtp) {
             Ok(line) => return Ok(Choice { kind, index, line }),
             Err(obstacle) => reason.get_or_insert(format!("{}: {obstacle}", kind.name())),
         };
@@ -39,13 +40,20 @@ pub(super) fn choose(
     Err(reason)
 }
 
-fn answer(line: &Medium, kind: MediaKind, codecs: &Codecs) -> Result<Medium, String> {
+fn answer(
+    line: &Medium,
+    kind: MediaKind,
+    codecs: &Codecs,
+    requires_srtp: bool,
+) -> Result<Medium, String> {
     if !line.is_rtp() {
         Err(format!("the protocol {} is not spoken", line.protocol))
     } else if line.address.is_none() {
         Err("the c= line gives no IP address".into())
     } else if line.wants_srtp() && line.crypto.is_empty() {
-        Err("SRTP needs an a=crypto with AES_CM_128_HMAC_SHA1_80 or _32, and no MKI".into())
+        Err("SRTP needs an a=crypto with AES-CM or AES-GCM, no KDR, and media that is encrypted and authenticated".into())
+    } else if requires_srtp && !line.wants_srtp() {
+        Err("rtp.require_srtp is set, and no usable SRTP key is offered".into())
     } else {
         let answer = negotiator(kind).answer(line, codecs);
         answer.ok_or_else(|| "no codec in common".into())
@@ -53,22 +61,14 @@ fn answer(line: &Medium, kind: MediaKind, codecs: &Codecs) -> Result<Medium, Str
 }
 
 impl Choice {
-    /// Our whole line, on this port.
-    pub(super) fn accept(
-        self,
-        offered: &Medium,
-        port: u16,
-        key: impl FnOnce() -> SrtpKey,
-    ) -> Medium {
-        let crypto = offered.crypto.first().map(|theirs| Crypto {
-            key: key(),
-            ..*theirs
-        });
+    /// Our whole line, on this port. `current` has the keys of ours that may stay.
+    pub(super) fn accept(self, offered: &Medium, port: u16, current: &[Crypto]) -> Medium {
+        let chosen = offered.crypto.iter().min_by_key(|each| !each.is_basic());
+        let crypto = chosen.map(|theirs| theirs.with_our_key(current));
         Medium {
             port,
             direction: offered.direction.mirrored(),
             rtcp_mux: offered.rtcp_mux,
-            has_crypto: offered.has_crypto,
             crypto: crypto.into_iter().collect(),
             ..self.line
         }

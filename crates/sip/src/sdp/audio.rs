@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use formats::{
-    AudioCodec, AudioFormat, ClockRate, EventFormat, MediaKind, PayloadType, TrackFormat,
+    AudioCodec, AudioFormat, ClockRate, DigitSet, EventFormat, MediaKind, PayloadType, TrackFormat,
 };
 
 use super::Codecs;
@@ -79,6 +79,7 @@ impl Negotiator for Audio {
             parameters: format.parameters.clone(),
             accepted: accepted(ours, theirs, |format| codecs.audio(format)),
             events,
+            event_digits: choose_events(theirs, codec).map_or(DigitSet::ALL, listed_digits),
             ptime: packet_time(theirs, codec),
         }))
     }
@@ -88,6 +89,19 @@ impl Negotiator for Audio {
 fn choose_events(line: &Medium, codec: AudioCodec) -> Option<&Format> {
     let events = line.formats.iter().filter(|f| event_clock(f).is_some());
     events.min_by_key(|format| (format.clock != codec.clock_rate().0, format.clock))
+}
+
+/// From a list such as `0-11,16`. Without one that can be read, all (RFC 4733 §2.4.1).
+fn listed_digits(events: &Format) -> DigitSet {
+    let range = |item: &str| {
+        let (first, last) = item.split_once('-').unwrap_or((item, item));
+        Some(first.trim().parse::<u8>().ok()?..=last.trim().parse().ok()?)
+    };
+    let list = events.parameters.as_str().trim_start_matches("events=");
+    let ranges: Option<Vec<_>> = list.split(',').map(range).collect();
+    ranges.map_or(DigitSet::ALL, |ranges| {
+        DigitSet::with_codes(|code| ranges.iter().any(|range| range.contains(&code)))
+    })
 }
 
 /// The clock of a telephone-event format.

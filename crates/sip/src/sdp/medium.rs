@@ -25,9 +25,7 @@ pub(super) struct Medium {
     /// In milliseconds.
     pub(super) ptime: Option<u32>,
     pub(super) maxptime: Option<u32>,
-    /// Whether there is any `a=crypto`, usable or not.
-    pub(super) has_crypto: bool,
-    /// The usable ones.
+    /// Only the usable ones.
     pub(super) crypto: Vec<Crypto>,
     pub(super) mid: Option<String>,
     /// Those of a peer's line that we do not act on.
@@ -125,9 +123,9 @@ impl Medium {
         self.has_protocol(&["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"])
     }
 
-    /// By its profile, or by a key beside a plain profile.
+    /// By its profile, or by a usable key beside a plain profile (RFC 8643).
     pub(super) fn wants_srtp(&self) -> bool {
-        self.has_crypto || self.has_secure_profile()
+        !self.crypto.is_empty() || self.has_secure_profile()
     }
 
     pub(super) fn has_secure_profile(&self) -> bool {

@@ -1,10 +1,11 @@
 //! The offers and answers of one call. An exchange that fails changes nothing.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use formats::{MediaKind, Session, SrtpKey, TransportSpec};
+use formats::{MediaKind, Session, TransportSpec};
 
 use super::answer::Choice;
+use super::crypto::Crypto;
 use super::medium::Medium;
 use super::negotiator::negotiator;
 use super::{Codecs, Description, Needs, Ports, agreement, answer, offer};
@@ -17,8 +18,11 @@ pub type Guard = Box<dyn Fn(SocketAddr) -> Result<(), String> + Send>;
 pub(crate) struct Negotiation {
     guard: Guard,
     ports: Ports,
-    /// Each is made on first use, and then kept.
-    srtp_keys: Vec<(MediaKind, SrtpKey)>,
+    requires_srtp: bool,
+    /// Where the peer last took each medium. A hold does not count.
+    listeners: [Option<SocketAddr>; MediaKind::ALL.len()],
+    /// The `t=` and `r=` lines of the peer's latest offer.
+    timing: Option<String>,
     /// A bit for each payload type that the peer has named.
     their_numbers: u128,
     origin: u32,
@@ -29,11 +33,13 @@ pub(crate) struct Negotiation {
 }
 
 impl Negotiation {
-    pub(crate) fn new(guard: Guard) -> Self {
+    pub(crate) fn new(guard: Guard, requires_srtp: bool) -> Self {
         Self {
             guard,
             ports: Ports::none(Ipv4Addr::UNSPECIFIED.into()),
-            srtp_keys: Vec::new(),
+            requires_srtp,
+            listeners: Default::default(),
+            timing: None,
             their_numbers: 0,
             origin: random::below(1 << 31),
             version: 0,
@@ -83,34 +89,40 @@ impl Negotiation {
         for choice in choices {
             let (kind, index) = (choice.kind, choice.index);
             if let Some(port) = self.ports.of(kind) {
-                lines[index] = choice.accept(&offer.media[index], port, || self.srtp_key(kind));
+                let offered = &offer.media[index];
+                lines[index] = choice.accept(offered, port, self.lasting_keys(kind, offered));
             }
         }
         if has_media && lines.iter().all(|line| line.port == 0) {
             return Err("none of the offered media can be served".into());
         }
         let session = self.agree(&lines, &offer, codecs)?;
+        self.timing.clone_from(&offer.timing);
         self.publish(lines);
-        self.adopt(offer);
+        self.adopt(offer, &session);
         Ok(session)
     }
 
     /// Leaves our offer in `local`. Lines keep their places (RFC 3264 §8).
-    pub(crate) fn offer(&mut self, codecs: &Codecs) {
+    /// Rare formats are left out of one that would be longer than `most_bytes`.
+    pub(crate) fn offer(&mut self, codecs: &Codecs, most_bytes: usize) {
         let mut lines = self.lines.clone();
-        let protected = lines.iter().any(|l| l.port != 0 && l.wants_srtp());
+        let protected = self.requires_srtp || lines.iter().any(|l| l.port != 0 && l.wants_srtp());
         for kind in offered_kinds(codecs) {
             let Some(port) = self.ports.of(kind) else {
                 continue;
             };
             let live = lines.iter().position(|line| line.is_live(kind));
-            let index = live.unwrap_or_else(|| {
-                let line = offer::new_line(kind, protected.then(|| self.srtp_key(kind)));
-                place(&mut lines, line)
-            });
+            let index = live.unwrap_or_else(|| place(&mut lines, offer::new_line(kind, protected)));
+            // Another phone may answer, and it starts its rollover counter at zero.
+            for crypto in &mut lines[index].crypto {
+                *crypto = crypto.with_our_key(&[]);
+            }
             lines[index].port = port;
             offer::widen(&mut lines[index], kind, codecs, self.their_numbers);
         }
+        let length = |lines: &[Medium]| self.start(self.version + 1).len() + self.rest(lines).len();
+        while length(&lines) > most_bytes && offer::shorten(&mut lines, &self.lines) {}
         self.publish(lines);
     }
 
@@ -118,13 +130,22 @@ impl Negotiation {
     pub(crate) fn take_answer(&mut self, sdp: &[u8], codecs: &Codecs) -> Result<Session, String> {
         let answer = Description::read(sdp)?;
         let session = self.agree(&self.lines, &answer, codecs)?;
-        self.adopt(answer);
+        self.adopt(answer, &session);
         // Should we send this description again, what was declined must stay so.
         for line in &mut self.lines {
             let mut tracks = session.tracks.iter();
             if !tracks.any(|track| line.is_live(track.format.kind())) {
                 *line = line.declined();
             }
+            // To come back to a key after another would use its key stream twice.
+            let in_use = || {
+                session
+                    .transports
+                    .iter()
+                    .filter_map(|each| each.srtp.as_ref())
+            };
+            line.crypto
+                .retain(|crypto| in_use().any(|srtp| crypto.keys[0] == srtp.ours));
         }
         Ok(session)
     }
@@ -139,7 +160,7 @@ impl Negotiation {
     fn choose(&self, offer: &Description, codecs: &Codecs) -> Result<Vec<Choice>, String> {
         let (mut choices, mut first_reason) = (Vec::new(), None);
         for kind in MediaKind::ALL {
-            match answer::choose(&offer.media, kind, codecs) {
+            match answer::choose(&offer.media, kind, codecs, self.requires_srtp) {
                 Ok(choice) => choices.push(choice),
                 Err(reason) => first_reason = first_reason.or(reason),
             }
@@ -187,37 +208,61 @@ impl Negotiation {
         })
     }
 
-    fn adopt(&mut self, theirs: Description) {
+    fn adopt(&mut self, theirs: Description, session: &Session) {
+        for track in session
+            .tracks
+            .iter()
+            .filter(|track| track.direction.we_send)
+        {
+            let listener = session.transport(track.transport).map(|each| each.rtp);
+            self.listeners[track.format.kind() as usize] = listener;
+        }
         for format in theirs.media.iter().flat_map(|line| &line.formats) {
             self.their_numbers |= 1 << format.number;
         }
         self.remote = theirs.text;
     }
 
-    fn srtp_key(&mut self, kind: MediaKind) -> SrtpKey {
-        if let Some((_, key)) = self.srtp_keys.iter().find(|(own, _)| *own == kind) {
-            return key.clone();
-        }
-        let key = SrtpKey(random::bytes());
-        self.srtp_keys.push((kind, key.clone()));
-        key
+    /// Our keys for this medium, unless the offer moves it. A phone that takes a call over knows
+    /// nothing of our rollover counter, and the one before it should hear no more.
+    fn lasting_keys(&self, kind: MediaKind, offered: &Medium) -> &[Crypto] {
+        let listens = |host: &IpAddr| offered.direction.receives() && !host.is_unspecified();
+        let listener = offered
+            .address
+            .filter(listens)
+            .map(|host| SocketAddr::new(host, offered.port));
+        let has_moved = listener
+            .zip(self.listeners[kind as usize])
+            .is_some_and(|(new, old)| new != old);
+        let line = self.lines.iter().find(|line| line.is_live(kind));
+        line.filter(|_| !has_moved).map_or(&[], |line| &line.crypto)
     }
 
     /// The version rises by one exactly when the rest changes (RFC 3264 §8).
     fn publish(&mut self, lines: Vec<Medium>) {
+        let rest = self.rest(&lines);
+        self.lines = lines;
+        if self.local.strip_suffix(&rest) != Some(&self.start(self.version)) {
+            self.version += 1;
+            self.local = self.start(self.version) + &rest;
+        }
+    }
+
+    /// Our description up to its version.
+    fn start(&self, version: u64) -> String {
+        format!("v=0\r\no=- {} {version}", self.origin)
+    }
+
+    fn rest(&self, lines: &[Medium]) -> String {
         let address = self.ports.address;
         let family = if address.is_ipv4() { "IP4" } else { "IP6" };
-        let mut rest = format!(" IN {family} {address}\r\ns=-\r\n");
-        rest += &format!("c=IN {family} {address}\r\nt=0 0\r\n");
-        for line in &lines {
+        let timing = self.timing.as_deref().unwrap_or("t=0 0\r\n");
+        let mut rest =
+            format!(" IN {family} {address}\r\ns=-\r\nc=IN {family} {address}\r\n{timing}");
+        for line in lines {
             let _ = line.write(&mut rest);
         }
-        self.lines = lines;
-        let start = |version| format!("v=0\r\no=- {} {version}", self.origin);
-        if self.local.strip_suffix(&rest) != Some(&start(self.version)) {
-            self.version += 1;
-            self.local = start(self.version) + &rest;
-        }
+        rest
     }
 }
 

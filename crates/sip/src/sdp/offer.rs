@@ -1,10 +1,10 @@
 //! The lines of an offer of our own.
 
-use formats::{CodecInfo, MediaKind, SrtpKey};
+use formats::{CodecInfo, MediaKind};
 
 use super::audio::EVENTS;
 use super::codecs::Codecs;
-use super::crypto::{Crypto, SUITES};
+use super::crypto::Crypto;
 use super::medium::{Direction, Format, Medium};
 use super::negotiator::negotiator;
 
@@ -12,24 +12,28 @@ const FIRST_DYNAMIC_TYPE: u8 = 96;
 /// Some peers send DTMF under this number, whatever was agreed.
 const USUAL_EVENT_TYPE: u8 = 101;
 
+/// What an offer that is too large leaves out, in this order, each name from its last format on.
+const RAREST_FIRST: [&str; 7] = [
+    "H263-2000",
+    "AAL2-G726-32",
+    "L16",
+    "H263-1998",
+    SECOND_VARIANT,
+    "G726-32",
+    "H263",
+];
+/// Stands for any codec that the line has in another variant too.
+const SECOND_VARIANT: &str = "";
+
 /// A line with no formats yet.
-pub(super) fn new_line(kind: MediaKind, key: Option<SrtpKey>) -> Medium {
-    let keyed = |key: SrtpKey| {
-        let crypto = move |(tag, suite)| Crypto {
-            tag,
-            suite,
-            key: key.clone(),
-        };
-        (1..).zip(SUITES).map(crypto).collect()
-    };
+pub(super) fn new_line(kind: MediaKind, is_protected: bool) -> Medium {
     Medium {
         kind: kind.name().to_owned(),
-        protocol: if key.is_some() { "RTP/SAVP" } else { "RTP/AVP" }.to_owned(),
+        protocol: if is_protected { "RTP/SAVP" } else { "RTP/AVP" }.to_owned(),
         first_format: "0".to_owned(),
         rtcp_mux: true,
         ptime: negotiator(kind).offered_ptime(),
-        has_crypto: key.is_some(),
-        crypto: key.map(keyed).unwrap_or_default(),
+        crypto: is_protected.then(Crypto::offered).unwrap_or_default(),
         ..Medium::default()
     }
 }
@@ -56,6 +60,39 @@ pub(super) fn widen(line: &mut Medium, kind: MediaKind, codecs: &Codecs, mut tak
             line.formats.push(format);
         }
     }
+}
+
+/// Leaves out the one thing that a peer is least likely to miss, but no format that the lines had
+/// `before`. False if all that is left is common.
+pub(super) fn shorten(lines: &mut [Medium], before: &[Medium]) -> bool {
+    let had = |index: usize, format: &Format| {
+        let formats = before.get(index).map_or(&[][..], |line| &line.formats);
+        formats.iter().any(|old| old.number == format.number)
+    };
+    for name in RAREST_FIRST {
+        for (index, line) in lines.iter_mut().enumerate() {
+            let codecs = || line.formats.iter().filter(|each| each.name != EVENTS);
+            let is_rare = |format: &Format| match name {
+                SECOND_VARIANT => codecs().filter(|each| each.name == format.name).count() > 1,
+                name => format.name == name && codecs().count() > 1,
+            };
+            let mut formats = line.formats.iter();
+            if let Some(rare) = formats.rposition(|each| is_rare(each) && !had(index, each)) {
+                line.formats.remove(rare);
+                let clocks: Vec<_> = line
+                    .formats
+                    .iter()
+                    .filter(|each| each.name != EVENTS)
+                    .map(|each| each.clock)
+                    .collect();
+                line.formats
+                    .retain(|each| clocks.contains(&each.clock) || had(index, each));
+                return true;
+            }
+        }
+    }
+    let with_two_suites = lines.iter_mut().rfind(|line| line.crypto.len() > 1);
+    with_two_suites.is_some_and(|line| line.crypto.pop().is_some())
 }
 
 fn number_for(format: &Format, taken: u128) -> Option<u8> {

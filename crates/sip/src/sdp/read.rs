@@ -9,11 +9,14 @@ use super::crypto::Crypto;
 use super::medium::{Direction, Format, Medium};
 
 const MOST_MEDIA: usize = 32;
+const MOST_TIMING_BYTES: usize = 256;
 const HIGHEST_PAYLOAD_TYPE: u8 = 127;
 
 #[derive(Debug)]
 pub(crate) struct Description {
     pub(super) text: String,
+    /// Its `t=` and `r=` lines, which an answer repeats (RFC 3264 §6).
+    pub(super) timing: Option<String>,
     pub(super) media: Vec<Medium>,
     /// Those before the first `m=` that we do not act on.
     pub(super) other_attributes: Vec<formats::Attribute>,
@@ -22,7 +25,9 @@ pub(crate) struct Description {
 impl Description {
     pub(crate) fn read(bytes: &[u8]) -> Result<Self, String> {
         let text = String::from_utf8_lossy(bytes).into_owned();
-        let session = Session::parse(tidy(&text).as_bytes())
+        let tidy = tidy(&text);
+        let session = Session::parse(tidy.as_bytes())
+            .or_else(|error| without_flawed_media(&tidy).ok_or(error))
             .map_err(|error| format!("the SDP is malformed: {error}"))?;
         if session.medias.len() > MOST_MEDIA {
             return Err(format!("the SDP has more than {MOST_MEDIA} media lines"));
@@ -39,6 +44,7 @@ impl Description {
         let media = session.medias.into_iter();
         let media = media.map(|media| Medium::read(media, &defaults)).collect();
         Ok(Self {
+            timing: timing(&text),
             text,
             media,
             other_attributes,
@@ -62,6 +68,52 @@ fn tidy(text: &str) -> String {
         tidy.push('\n');
     }
     tidy
+}
+
+/// Reads each `m=` section that cannot be parsed as a declined one. `None` if no other is in use.
+fn without_flawed_media(tidy: &str) -> Option<Session> {
+    let mut sections = tidy.split("\nm=");
+    let mut mended = sections.next()?.to_owned();
+    // One more than is allowed, which the caller then refuses.
+    for section in sections.take(MOST_MEDIA + 1) {
+        mended.push_str("\nm=");
+        if Session::parse(format!("v=0\nm={section}").as_bytes()).is_ok() {
+            mended.push_str(section);
+            continue;
+        }
+        let words: Vec<_> = section.lines().next()?.split(' ').collect();
+        let word = |index: usize, default| words.get(index).copied().unwrap_or(default);
+        mended += &format!("{} 0 {} {}", words[0], word(2, "RTP/AVP"), word(3, "0"));
+        if let Some(mid) = section.lines().find(|line| line.starts_with("a=mid:")) {
+            mended.extend(["\n", mid]);
+        }
+    }
+    let session = Session::parse(mended.as_bytes()).ok()?;
+    let is_in_use = session.medias.iter().any(|media| media.port != 0);
+    is_in_use.then_some(session)
+}
+
+/// Only lines of the right form are repeated.
+fn timing(text: &str) -> Option<String> {
+    let mut timing = String::new();
+    for (key, value) in text.lines().filter_map(|line| line.trim().split_once('=')) {
+        let words: Vec<_> = value.split_ascii_whitespace().collect();
+        let are_times = |units: &[char]| {
+            let mut numbers = words.iter().map(|word| word.trim_end_matches(units));
+            numbers.all(|number| number.parse::<u64>().is_ok())
+        };
+        let is_valid = match key {
+            "t" => words.len() == 2 && are_times(&[]),
+            "r" => !timing.is_empty() && words.len() > 2 && are_times(&['d', 'h', 'm', 's']),
+            _ => false,
+        };
+        if is_valid {
+            timing += &format!("{key}={}\r\n", words.join(" "));
+        }
+    }
+    (1..=MOST_TIMING_BYTES)
+        .contains(&timing.len())
+        .then_some(timing)
 }
 
 fn kept(attribute: Attribute) -> formats::Attribute {
@@ -117,7 +169,8 @@ impl Medium {
         match attribute.attribute.as_str() {
             "ptime" => self.ptime = milliseconds(value),
             "maxptime" => self.maxptime = milliseconds(value),
-            "crypto" => self.has_crypto = true,
+            // It is not inherited, but a key must not be kept among the other attributes.
+            "crypto" => {}
             name => {
                 let named = Direction::ALL.into_iter().find(|each| each.name() == name);
                 self.direction = named.unwrap_or(self.direction);

@@ -1,0 +1,151 @@
+//! SRTP and SRTCP (RFC 3711), with replay protection, across changes of key.
+//! The library allocates once for each packet.
+
+mod clear_rtcp;
+mod peer_key;
+
+use std::ops::Deref;
+
+use formats::{MasterKey, Protection, SrtpSuite};
+use rtc_srtp::context::Context;
+use rtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
+use rtc_srtp::protection_profile::ProtectionProfile;
+
+use clear_rtcp::ClearRtcp;
+use peer_key::PeerKey;
+
+/// In packets.
+const REPLAY_WINDOW: usize = 256;
+/// The library keeps a replay window for every SSRC that it has seen, so one key may serve only so many.
+const MOST_SOURCES: usize = 256;
+const FIXED_HEADER_BYTES: usize = 12;
+
+pub(super) struct Srtp {
+    terms: Protection,
+    /// `None` for a key of the wrong size, under which nothing is sent.
+    outgoing: Option<Context>,
+    clear_rtcp: Option<ClearRtcp>,
+    /// Those of the terms, and then those from before, until one of the new ones is heard.
+    incoming: Vec<PeerKey>,
+    /// The highest packet index of each SSRC under any key, the newest SSRC last.
+    indexes: Vec<(u32, u64)>,
+}
+
+impl Srtp {
+    pub(super) fn new(terms: &Protection) -> Self {
+        let mut srtp = Self {
+            terms: terms.clone(),
+            outgoing: context(terms.suite, &terms.ours),
+            clear_rtcp: ClearRtcp::new(terms.suite, &terms.ours),
+            incoming: Vec::new(),
+            indexes: Vec::new(),
+        };
+        srtp.rekey(terms);
+        srtp
+    }
+
+    /// A key that stays keeps its rollover counter and its replay window.
+    pub(super) fn rekey(&mut self, terms: &Protection) {
+        if (terms.suite, &terms.ours) != (self.terms.suite, &self.terms.ours) {
+            self.outgoing = context(terms.suite, &terms.ours);
+            self.clear_rtcp = ClearRtcp::new(terms.suite, &terms.ours);
+        }
+        let mut former = std::mem::take(&mut self.incoming);
+        for master in &terms.theirs {
+            let known = former.iter().position(|key| key.is(terms.suite, master));
+            let known = known.map(|index| former.remove(index));
+            self.incoming
+                .push(known.unwrap_or_else(|| PeerKey::new(terms.suite, master)));
+        }
+        former.retain(PeerKey::has_been_heard);
+        self.incoming.append(&mut former);
+        self.terms = terms.clone();
+    }
+
+    pub(super) fn protect_rtp(
+        &mut self,
+        plain: &[u8],
+    ) -> Option<impl Deref<Target = [u8]> + use<>> {
+        self.outgoing.as_mut()?.encrypt_rtp(plain).ok()
+    }
+
+    pub(super) fn protect_rtcp(&mut self, plain: &[u8]) -> Option<Vec<u8>> {
+        // The library always encrypts, but its index serves either way, and so is never used twice.
+        let secret = self.outgoing.as_mut()?.encrypt_rtcp(plain).ok()?;
+        if !self.terms.has_clear_rtcp {
+            return Some(secret.into());
+        }
+        let signer = self.clear_rtcp.as_mut()?;
+        signer.sign(plain, signer.index_of(&secret)?)
+    }
+
+    pub(super) fn reveal_rtp(
+        &mut self,
+        secret: &[u8],
+    ) -> Option<impl Deref<Target = [u8]> + use<>> {
+        let header = outline(secret)?;
+        let source = self.indexes.iter().position(|each| each.0 == header.ssrc);
+        let reached = source.map_or(0, |source| self.indexes[source].1);
+        let mut keys = self.incoming.iter_mut().enumerate();
+        let (key, (plain, index)) =
+            keys.find_map(|(place, key)| Some((place, key.reveal_rtp(secret, &header, reached)?)))?;
+        if key < self.terms.theirs.len() {
+            self.incoming.truncate(self.terms.theirs.len());
+        }
+        match source {
+            Some(source) => self.indexes[source].1 = index,
+            None => {
+                if self.indexes.len() == MOST_SOURCES {
+                    self.indexes.remove(0);
+                }
+                self.indexes.push((header.ssrc, index));
+            }
+        }
+        Some(plain)
+    }
+
+    pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
+        (self.incoming.iter_mut()).find_map(|key| key.reveal_rtcp(secret))
+    }
+}
+
+fn profile(suite: SrtpSuite) -> ProtectionProfile {
+    match suite {
+        SrtpSuite::AesCm128HmacSha1_80 => ProtectionProfile::Aes128CmHmacSha1_80,
+        SrtpSuite::AesCm128HmacSha1_32 => ProtectionProfile::Aes128CmHmacSha1_32,
+        SrtpSuite::AesCm256HmacSha1_80 => ProtectionProfile::Aes256CmHmacSha1_80,
+        SrtpSuite::AesCm256HmacSha1_32 => ProtectionProfile::Aes256CmHmacSha1_32,
+        SrtpSuite::AeadAes128Gcm => ProtectionProfile::AeadAes128Gcm,
+        SrtpSuite::AeadAes256Gcm => ProtectionProfile::AeadAes256Gcm,
+    }
+}
+
+fn context(suite: SrtpSuite, master: &MasterKey) -> Option<Context> {
+    let (key, salt) = master.bytes.split_at_checked(suite.key_bytes())?;
+    let provider = rtc_srtp::crypto::default_provider().ok()?;
+    let rtp = Some(srtp_replay_protection(REPLAY_WINDOW));
+    let rtcp = Some(srtcp_replay_protection(REPLAY_WINDOW));
+    Context::new(key, salt, profile(suite), rtp, rtcp, provider.crypto()).ok()
+}
+
+/// What decryption needs of a header: SSRC, sequence number and size. The library's own reader
+/// would take the extensions apart, allocating for each, before the packet is authenticated.
+fn outline(packet: &[u8]) -> Option<rtc_rtp::Header> {
+    let first = *packet.first()?;
+    let mut extra_bytes = 4 * usize::from(first & 0x0F);
+    if first & 0x10 != 0 {
+        let words = u16::from_be_bytes(field(packet, FIXED_HEADER_BYTES + extra_bytes + 2)?);
+        extra_bytes += 4 + 4 * usize::from(words);
+    }
+    Some(rtc_rtp::Header {
+        sequence_number: u16::from_be_bytes(field(packet, 2)?),
+        ssrc: u32::from_be_bytes(field(packet, 8)?),
+        extension: extra_bytes > 0,
+        extensions_padding: extra_bytes.saturating_sub(4),
+        ..Default::default()
+    })
+}
+
+fn field<const N: usize>(packet: &[u8], at: usize) -> Option<[u8; N]> {
+    packet.get(at..)?.first_chunk().copied()
+}
