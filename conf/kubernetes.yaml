@@ -37,6 +37,8 @@ spec:
             - { name: MEDIA_SERVER__SIP__ALLOW, value: 192.0.2.20 }
             # Where prompts are fetched from and recordings are sent to.
             - { name: MEDIA_SERVER__HTTP__ALLOW, value: media.example.com }
+            # Where recordings wait for their upload, since the root file system is read-only.
+            - { name: MEDIA_SERVER__MEDIA__SPOOL, value: /var/spool/media_server }
             - { name: MEDIA_SERVER__ADMIN__LISTEN, value: "$(NODE_ADDRESS):8060" }
             - name: MEDIA_SERVER__ADMIN__TOKEN
               valueFrom:
@@ -64,8 +66,11 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: recordings, mountPath: /var/lib/media_server/media/recordings }
+            - { name: spool, mountPath: /var/spool/media_server }
             - { name: scratch, mountPath: /tmp }
       volumes:
         # Lost with the pod. Record to http URIs, or put a persistent volume here.
         - { name: recordings, emptyDir: {} }
+        # Outlives the container but not the pod. A persistent volume keeps failed uploads through an update.
+        - { name: spool, emptyDir: {} }
         - { name: scratch, emptyDir: {} }

@@ -25,6 +25,7 @@ mod trace;
 mod transaction;
 mod transport;
 mod tree;
+mod uploads;
 
 pub use errors::StartError;
 pub use server::Server;

@@ -71,6 +71,7 @@ metrics! {
     engine_late_ticks: Counter = "Ticks of the engine that began 5 ms or more late",
     engine_load_ratio: Labelled<u64, Gauge<f64, AtomicU64>> = "The share of the last second that each engine thread worked",
     prompt_cache_bytes: Gauge = "Memory that decoded prompts take",
+    uploads_waiting: Gauge = "Files in the spool that wait for another try",
     prompt_cache_hits: Counter = "Prompts that were found decoded",
     prompt_cache_misses: Counter = "Prompts that had to be decoded",
     panics: Counter = "Faults of the server that ended a call or lost a request",
@@ -81,6 +82,7 @@ metrics! {
     connections_given_up("reason": "media_timeout session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
     dialogs_failed("code": "410 423 424 450 500 520 521", "MOML") = "MSML dialogs that failed, by their status",
     workers_failed("program": "media_fax media_speech media_video", "RESOURCE_MGR") = "Worker processes that crashed or could not start, by program",
+    uploads_failed("reason": "retrying refused outdated expired lost", "RESOURCE_MGR") = "Uploads whose first try failed, and uploads that were given up, by reason",
     events_refused("reason": "rejected busy", "NETWORK_CONN") = "MSML events that the application did not take, by reason",
 }
 

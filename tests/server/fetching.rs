@@ -1,6 +1,8 @@
 //! Prompts, scripts and recordings over HTTP.
 
 use std::fs;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use crate::rig::*;
 
@@ -83,14 +85,16 @@ fn a_recording_is_uploaded_before_its_exit_handler_and_leaves_no_file() {
 fn a_recording_whose_upload_is_refused_or_stalls_stays_where_the_error_says() {
     let server = Setup::new().set("http.timeout", "1s").start();
     let web = Web::start("127.0.0.1", |line| match line {
-        "PUT /refused.wav" => Web::response("507 Insufficient Storage", b""),
+        "PUT /refused.wav" => Web::response("403 Forbidden", b""),
         _ => None,
     });
     let call = server.call();
     for name in ["/refused.wav", "/stalled.wav"] {
         call.run(&record(&web.url(name), "maxtime='200ms'"));
         assert_eq!(values(&call.next("done")), ["record.failed"]);
-        let (failure, kept) = (call.failed(), files_in(&server.media("uploads")).remove(0));
+        let (failure, kept) = (call.failed(), files_in(&server.media("uploads")));
+        // A ticket, whose name starts with a dot, comes before its file.
+        let kept = kept.into_iter().max().unwrap();
         assert_mentions(
             &failure,
             &[name, kept.file_name().unwrap().to_str().unwrap()],
@@ -99,4 +103,35 @@ fn a_recording_whose_upload_is_refused_or_stalls_stays_where_the_error_says() {
         fs::remove_file(kept).unwrap();
     }
     server.finish_with([call]);
+}
+
+#[test]
+fn a_failed_upload_is_counted_and_logged_and_arrives_from_the_spool_after_a_kill() {
+    let spool = tempfile::tempdir().unwrap();
+    let setup = || Setup::new().set("media.spool", spool.path().to_str().unwrap());
+    let is_up = Arc::new(AtomicBool::new(false));
+    let is_up_now = Arc::clone(&is_up);
+    let web = Web::start("127.0.0.1", move |_| match is_up_now.load(SeqCst) {
+        true => Web::response("201 Created", b""),
+        false => Web::response("503 Service Unavailable", b""),
+    });
+    let mut server = setup().start();
+    let call = server.call();
+    call.run(&record(&web.url("/a.wav?key=secret"), "maxtime='200ms'"));
+    assert_eq!(values(&call.next("done")), ["record.failed"]);
+    server.wait_for_log("will be tried again");
+    assert!(!server.log().contains("secret") && !server.media("uploads").exists());
+    let (_, metrics) = server.get("/metrics");
+    assert_mentions(&metrics, &["uploads_failed_total{reason=\"retrying\"} 1"]);
+    server.signal("KILL");
+    server.wait_for_exit();
+
+    is_up.store(true, SeqCst);
+    let server = setup().start();
+    server.wait_for_log("has now been uploaded");
+    let upload = web.visits().pop().unwrap();
+    assert_eq!(upload.line, "PUT /a.wav?key=secret");
+    assert_eq!(upload.body.len(), 44 + 3200);
+    assert!(files_in(spool.path()).is_empty());
+    server.finish();
 }

@@ -7,13 +7,13 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use actix::{Actor, AsyncContext, Context, Handler, Recipient, ResponseFuture};
-use engine::{RecordingStats, Workers};
+use engine::{RecordingStats, WorkersByDevice};
 use msml::Error;
 use serde_json::json;
 use slog::{debug, error};
-use store::{Plan, Recording};
+use store::{DiskTurn, Location, Plan, Recording};
 use tokio::sync::oneshot;
-use tokio::task::spawn_blocking;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::errors::{fault, storage_error};
 use crate::messages::recordings::{
@@ -24,16 +24,19 @@ use crate::resources::Resources;
 use crate::supervise::Farewell;
 use crate::trace::traced;
 use crate::tree::{Inspect, Report};
+use crate::uploads;
 
 /// Kept after the last voice, so that a soft ending is not cut off with the silence.
 const AFTER_VOICE: Duration = Duration::from_millis(100);
 
 pub(crate) struct RecordingManager {
     resources: Arc<Resources>,
-    writers: Workers,
+    writers: Arc<WorkersByDevice>,
     /// By number, from [`Begin`] until the last upload is over.
     open: HashMap<u64, OpenRecording>,
     begun: u64,
+    /// Once, though a panic starts the actor again.
+    resumed: Option<JoinHandle<()>>,
     /// Dropping one answers its [`Flush`].
     flushes: Vec<oneshot::Sender<()>>,
 }
@@ -45,12 +48,13 @@ struct OpenRecording {
 }
 
 impl RecordingManager {
-    pub(crate) fn new(resources: Arc<Resources>, writers: Workers) -> Self {
+    pub(crate) fn new(resources: Arc<Resources>, writers: WorkersByDevice) -> Self {
         Self {
             resources,
-            writers,
+            writers: Arc::new(writers),
             open: HashMap::new(),
             begun: 0,
+            resumed: None,
             flushes: Vec::new(),
         }
     }
@@ -64,13 +68,11 @@ impl RecordingManager {
             Disposition::CutAfterVoice => stats.length.min(stats.voice_end + AFTER_VOICE),
             Disposition::Kept | Disposition::Cancelled => stats.length,
         };
-        let log = self.resources.log.clone();
-        debug!(log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
+        let resources = Arc::clone(&self.resources);
+        debug!(resources.log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
         actix::spawn(async move {
-            let failure = store(writer.recording, disposition, length).await.err();
-            if let Some(failure) = &failure {
-                error!(log, # "RESOURCE_MGR", "a recording has failed: {}", failure);
-            }
+            let stored = store(writer.recording, disposition, length, &resources).await;
+            let failure = stored.err();
             let news = Some(RecordingNews::Stored { length, failure });
             writer.closed.revise(WriterNews::Closed { number, news });
         });
@@ -88,15 +90,26 @@ impl RecordingManager {
 }
 
 async fn create(resources: Arc<Resources>, plan: Plan) -> Result<Recording, Error> {
-    let created = spawn_blocking(move || Recording::create(&resources.library, plan));
+    let first = [&plan.dest, &plan.audio_dest, &plan.video_dest];
+    let turn = turn_at(first.into_iter().flatten().next(), &resources).await;
+    let created = spawn_blocking(move || {
+        let _turn = turn;
+        Recording::create(&resources.library, plan)
+    });
     (created.await.map_err(fault)?).map_err(|error| storage_error(&error))
+}
+
+async fn turn_at(location: Option<&Location>, resources: &Resources) -> Option<DiskTurn> {
+    Some(resources.library.turn_at(location?).await)
 }
 
 async fn store(
     recording: Recording,
     disposition: Disposition,
     keep: Duration,
+    resources: &Arc<Resources>,
 ) -> Result<(), Error> {
+    let turn = turn_at(recording.location(), resources).await;
     let finish = move || match disposition {
         Disposition::Kept => recording.finish(None),
         Disposition::CutAfterVoice => recording.finish(Some(keep)),
@@ -106,13 +119,23 @@ async fn store(
         }
     };
     let uploads = spawn_blocking(finish).await.map_err(fault)?;
-    let uploads = uploads.map_err(|error| storage_error(&error))?;
-    let sent = futures_util::future::join_all(uploads.into_iter().map(store::Upload::send)).await;
-    (sent.into_iter().collect::<store::Result<()>>()).map_err(|error| storage_error(&error))
+    drop(turn);
+    let uploads = uploads.map_err(|failure| {
+        error!(resources.log, # "RESOURCE_MGR", "a recording has failed: {}", failure);
+        storage_error(&failure)
+    })?;
+    let send = |upload| uploads::send(upload, resources);
+    let sent = futures_util::future::join_all(uploads.into_iter().map(send)).await;
+    sent.into_iter().collect()
 }
 
 impl Actor for RecordingManager {
     type Context = Context<Self>;
+
+    fn started(&mut self, _: &mut Context<Self>) {
+        let resources = Arc::clone(&self.resources);
+        (self.resumed).get_or_insert_with(|| actix::spawn(uploads::resume(resources)));
+    }
 }
 
 impl Handler<Begin> for RecordingManager {
@@ -134,7 +157,7 @@ impl Handler<Begin> for RecordingManager {
             _counted: Counted::new(&self.resources.metrics.recordings),
         };
         self.open.insert(number, open);
-        let (resources, writers) = (Arc::clone(&self.resources), self.writers.clone());
+        let (resources, writers) = (Arc::clone(&self.resources), Arc::clone(&self.writers));
         Box::pin(async move {
             let recording = create(resources, begin.plan).await?;
             let news = Some(RecordingNews::Stored {
@@ -144,8 +167,8 @@ impl Handler<Begin> for RecordingManager {
             closed.revise(WriterNews::Closed { number, news });
             Ok(RecordingWriter {
                 number,
+                writers: writers.of(recording.device()),
                 recording,
-                writers,
                 owner: Some(begin.owner),
                 manager,
                 closed,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Actor, AsyncContext, Context};
-use engine::{Engine, Workers};
+use engine::{Engine, Workers, WorkersByDevice};
 use settings::Settings;
 use slog::{Logger, warn};
 use store::{HostRule, Library, Voice};
@@ -157,8 +157,8 @@ impl Shared {
         } = self;
         let settings = config.get();
         let call_settings = call_settings(&settings).map_err(StartError::of("rtp.codecs"))?;
-        let writers =
-            Workers::start("recorder", WRITER_THREADS).map_err(StartError::of("recorder"))?;
+        let writers = WorkersByDevice::start("recorder", WRITER_THREADS)
+            .map_err(StartError::of("recorder"))?;
         let dialogs = Arc::new(self.for_dialogs(&mailboxes)?);
         let transports = sockets.launch(self.for_transports(&mailboxes));
         let for_connections = connection::Resources {
@@ -253,6 +253,7 @@ fn library(settings: &Settings) -> Result<Library, StartError> {
         root: settings.media.root.clone(),
         mounts: mounts.collect::<Result<_, _>>()?,
         public: settings.media.public.clone(),
+        spool: settings.media.spool.clone(),
         http_allow: http_rules(settings)?,
         admin: Some(settings.admin.listen),
         ca_file: settings.http.ca_file.clone(),

@@ -48,4 +48,4 @@ pub use shard::{CpuClock, Shard};
 pub use stream::{PartyType, StreamKind, StreamSettings};
 pub use switch::SwitchSettings;
 pub use wheel::TICK;
-pub use workers::Workers;
+pub use workers::{Workers, WorkersByDevice};

@@ -1,9 +1,10 @@
 //! Threads for work that may block, such as a disk's. A job meets its node only through a ring.
 
+use std::collections::HashMap;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::task::{Wake, Waker};
 use std::thread::{self, Thread};
 use std::time::{Duration, Instant};
@@ -30,6 +31,36 @@ pub(crate) enum Pause {
 pub struct Workers {
     threads: Arc<[Worker]>,
     next: Arc<AtomicUsize>,
+}
+
+/// A set of workers for each device, so that a disk that hangs holds up only its own files.
+pub struct WorkersByDevice {
+    name: &'static str,
+    threads: usize,
+    /// Serves the first device, and any for which no threads can be started.
+    first: Workers,
+    devices: Mutex<HashMap<u64, Workers>>,
+}
+
+impl WorkersByDevice {
+    pub fn start(name: &'static str, threads: usize) -> io::Result<Self> {
+        Ok(Self {
+            name,
+            threads,
+            first: Workers::start(name, threads)?,
+            devices: Mutex::default(),
+        })
+    }
+
+    pub fn of(&self, device: u64) -> Workers {
+        let mut devices = self.devices.lock().unwrap_or_else(PoisonError::into_inner);
+        let is_first = devices.is_empty();
+        let start = || {
+            let own = (!is_first).then(|| Workers::start(self.name, self.threads).ok());
+            own.flatten().unwrap_or_else(|| self.first.clone())
+        };
+        devices.entry(device).or_insert_with(start).clone()
+    }
 }
 
 struct Worker {
@@ -141,5 +172,30 @@ fn run(new_jobs: &Receiver<Box<dyn Job>>) {
             None if is_closed && tasks.is_empty() => return,
             None => thread::park(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct Once(Box<dyn FnMut() + Send>);
+
+    impl Job for Once {
+        fn work(&mut self, _: &Waker) -> Pause {
+            (self.0)();
+            Pause::Finished
+        }
+    }
+
+    #[test]
+    fn a_device_that_hangs_holds_up_no_other() {
+        let workers = WorkersByDevice::start("test", 1).unwrap();
+        let (_never, hung) = crossbeam_channel::unbounded::<()>();
+        let (done, is_done) = crossbeam_channel::unbounded();
+        let hang = move || hung.recv().unwrap_or_default();
+        workers.of(1).add(Once(Box::new(hang)));
+        (workers.of(2)).add(Once(Box::new(move || done.send(()).unwrap())));
+        assert!(is_done.recv_timeout(Duration::from_secs(20)).is_ok());
     }
 }

@@ -95,6 +95,8 @@ pub struct Media {
     pub mounts: Vec<Mount>,
     /// Relative to the root, and inside it.
     pub public: PathBuf,
+    /// Where files wait for their upload; by default `uploads` under the root.
+    pub spool: Option<PathBuf>,
     /// The operator's recordings of the words of `<var>`.
     pub voice: Option<PathBuf>,
 }

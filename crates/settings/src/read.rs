@@ -100,6 +100,7 @@ fn media(keys: &mut Keys) -> Media {
         root,
         mounts,
         public,
+        spool: keys.optional("media.spool"),
         voice: keys.optional("media.voice"),
     }
 }

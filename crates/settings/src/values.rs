@@ -176,15 +176,18 @@ pub struct Mount {
 
 impl FromText for Mount {
     fn from_text(text: &str) -> Result<Self, String> {
+        let is_prefix = |text: &str| text.starts_with('/') || text.starts_with("nfs://");
         match text
             .split_once('=')
             .map(|(prefix, folder)| (prefix.trim(), folder.trim()))
         {
-            Some((prefix, folder)) if prefix.starts_with('/') && !folder.is_empty() => Ok(Self {
+            Some((prefix, folder)) if is_prefix(prefix) && !folder.is_empty() => Ok(Self {
                 prefix: prefix.into(),
                 folder: folder.into(),
             }),
-            _ => Err(format!("{text:?} is not of the form /prefix=folder")),
+            _ => Err(format!(
+                "{text:?} is not of the form /prefix=folder or nfs://host/path=folder"
+            )),
         }
     }
 }

@@ -38,7 +38,7 @@ impl Error {
     /// Adds where a recording stays that did not reach its URL.
     pub(crate) fn kept_as(mut self, spool: Option<PathBuf>) -> Self {
         if let Some(path) = spool {
-            self.text += &format!("; the recording is kept as {}", path.display());
+            self.text += &format!("; the file is kept as {}", path.display());
         }
         self
     }

@@ -19,6 +19,9 @@ use crate::ErrorKind::{Forbidden, Setting};
 use crate::error::{At, Attempt, Fault};
 use crate::{Access, Mount, Result, Settings};
 
+/// Opens the names of the spool's tickets, which hold secrets, and which no URI may name.
+pub(crate) const TICKET_PREFIX: &str = ".upload-";
+
 #[derive(Debug)]
 pub(crate) struct Folders {
     root: PathBuf,
@@ -55,10 +58,6 @@ impl Folders {
         })
     }
 
-    pub(crate) fn under_root(&self, path: &str) -> LocalPath {
-        LocalPath::new(&self.root, Path::new(path))
-    }
-
     /// The root and the mounted folders, each once.
     pub(crate) fn all(&self) -> BTreeSet<&Path> {
         self.mounts.iter().map(|mount| &*mount.folder).collect()
@@ -68,22 +67,38 @@ impl Folders {
     pub(crate) fn place(&self, path: &Path, access: Access) -> Attempt<LocalPath> {
         let outside = || Forbidden.because("the path is outside media.root and media.mounts");
         let path = without_dots(path).ok_or_else(outside)?;
-        let mut local = if path.is_relative() {
+        let local = if path.is_relative() {
             LocalPath::new(&self.root, &path)
         } else {
-            let within = |mount: &Mount| {
-                let rest = path.strip_prefix(&mount.prefix).ok()?;
-                Some(LocalPath::new(&mount.folder, rest))
-            };
-            self.mounts.iter().find_map(within).ok_or_else(outside)?
+            self.mounted(&path).ok_or_else(outside)?
         };
+        self.admit(local, access)
+    }
+
+    /// As `place`, for a path on an NFS server.
+    pub(crate) fn place_share(&self, path: &Path, access: Access) -> Attempt<LocalPath> {
+        let local = without_dots(path).and_then(|path| self.mounted(&path));
+        let unmapped = || Forbidden.because("no entry of media.mounts maps this nfs:// path");
+        self.admit(local.ok_or_else(unmapped)?, access)
+    }
+
+    fn mounted(&self, path: &Path) -> Option<LocalPath> {
+        self.mounts.iter().find_map(|mount| {
+            let rest = path.strip_prefix(&mount.prefix).ok()?;
+            Some(LocalPath::new(&mount.folder, rest))
+        })
+    }
+
+    fn admit(&self, mut local: LocalPath, access: Access) -> Attempt<LocalPath> {
         if access == Access::Public {
             let whole = local.whole();
             let rest = whole.strip_prefix(&self.public).map_err(|_| not_public())?;
             local = LocalPath::new(&self.public, rest);
         }
-        if local.path.file_name().is_none() {
-            return Err(Forbidden.because("the path names no file"));
+        let name = local.path.file_name();
+        let name = name.ok_or_else(|| Forbidden.because("the path names no file"))?;
+        if (name.as_encoded_bytes()).starts_with(TICKET_PREFIX.as_bytes()) {
+            return Err(Forbidden.because("such names are kept for the tickets of uploads"));
         }
         Ok(local)
     }
@@ -140,11 +155,17 @@ impl Folders {
 }
 
 impl LocalPath {
-    fn new(folder: &Path, path: &Path) -> Self {
+    pub(crate) fn new(folder: &Path, path: &Path) -> Self {
         Self {
             folder: folder.to_owned(),
             path: path.to_owned(),
         }
+    }
+
+    /// The first folder on the way down from the media folder, which may be a mount of its own.
+    pub(crate) fn top_folder(&self) -> PathBuf {
+        let first = self.path.parent().and_then(|parent| parent.iter().next());
+        self.folder.join(first.unwrap_or_default())
     }
 
     pub(crate) fn whole(&self) -> PathBuf {

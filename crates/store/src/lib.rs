@@ -7,22 +7,24 @@
 mod error;
 mod folders;
 mod http;
+mod keyed;
 mod library;
 mod location;
 mod prompt;
 mod recording;
 mod settings;
 mod source;
+pub mod tls;
 mod voice;
 
 pub use error::{Error, ErrorKind, Result};
 pub use http::{CacheUsage, HostRule};
-pub use library::Library;
+pub use library::{DiskTurn, Library};
 pub use location::{Access, Location};
 pub use prompt::{
     Footage, LongFootage, LongSound, PictureStream, Pictures, Prompt, Sound, SoundStream, Wanted,
 };
-pub use recording::{Plan, Recording, Upload};
+pub use recording::{Fate, NewFile, Plan, Recording, Setback, Upload};
 pub use settings::{Mount, Settings};
 pub use source::{Source, SourceReader, Version};
 pub use voice::{Utterance, Voice};

@@ -114,6 +114,8 @@ pub(crate) fn masked(uri: &str) -> String {
 pub(crate) enum Reference {
     /// Relative to the media root, or absolute. It may still hold `..`.
     Path(PathBuf),
+    /// A file on an NFS server, as [`share`] spells it.
+    Share(PathBuf),
     Web(Url),
 }
 
@@ -121,20 +123,24 @@ impl Reference {
     pub(crate) fn parse(uri: &str) -> Attempt<Self> {
         let uri = uri.trim();
         match split_scheme(uri) {
-            None => Self::path(uri),
+            None => Self::path(uri).map(Self::Path),
             Some((scheme, rest)) if is_file(scheme) => {
-                Self::path(rest.strip_prefix("//").unwrap_or(rest))
+                Self::path(rest.strip_prefix("//").unwrap_or(rest)).map(Self::Path)
+            }
+            Some((scheme, rest)) if scheme.eq_ignore_ascii_case("nfs") => {
+                let path = Self::path(rest.trim_start_matches('/'))?;
+                Ok(Self::Share(share(path)))
             }
             Some((scheme, _)) if is_web(scheme) => Url::parse(uri)
                 .map(Self::Web)
                 .map_err(|error| Forbidden.because(format_args!("not a URL: {error}"))),
             Some((scheme, _)) => Err(Forbidden.because(format_args!(
-                "the scheme {scheme} is not file, http or https"
+                "the scheme {scheme} is not file, nfs, http or https"
             ))),
         }
     }
 
-    fn path(escaped: &str) -> Attempt<Self> {
+    fn path(escaped: &str) -> Attempt<PathBuf> {
         let bytes: Vec<u8> = percent_decode_str(escaped).collect();
         if bytes.iter().any(u8::is_ascii_control) {
             return Err(Forbidden.because("the path holds a control character"));
@@ -142,8 +148,17 @@ impl Reference {
         if bytes.ends_with(b"/") {
             return Err(Forbidden.because("the path names a folder, not a file"));
         }
-        Ok(Self::Path(OsString::from_vec(bytes).into()))
+        Ok(OsString::from_vec(bytes).into())
     }
+}
+
+/// One spelling for `host/path` and `HOST:/path`, which no absolute path can start with.
+pub(crate) fn share(host_and_path: impl AsRef<Path>) -> PathBuf {
+    let mut parts = host_and_path.as_ref().iter();
+    let host = parts.next().unwrap_or_default().to_string_lossy();
+    let mut share = Path::new("nfs:").join(host.trim_matches([':', '/']).to_lowercase());
+    share.extend(parts);
+    share
 }
 
 /// RFC 3986 §3.1.

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use crate::location::share;
 use crate::{Error, ErrorKind, HostRule};
 
 const MEBIBYTE: u64 = 1 << 20;
@@ -17,6 +18,8 @@ pub struct Settings {
     pub mounts: Vec<Mount>,
     /// `media.public`, a folder under the root.
     pub public: PathBuf,
+    /// `media.spool`. By default it is `uploads` under the root.
+    pub spool: Option<PathBuf>,
     /// `http.allow`
     pub http_allow: Vec<HostRule>,
     /// Our own admin port, which no URL may reach.
@@ -38,6 +41,7 @@ impl Default for Settings {
             root: "media".into(),
             mounts: Vec::new(),
             public: "public".into(),
+            spool: None,
             http_allow: HostRule::loopback(),
             admin: None,
             ca_file: None,
@@ -50,6 +54,7 @@ impl Default for Settings {
 }
 
 /// `"/prefix=folder"`: `file:///prefix/a.wav` names `a.wav` in that folder.
+/// The prefix may also be `nfs://host/path`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mount {
     pub(crate) prefix: PathBuf,
@@ -60,13 +65,22 @@ impl FromStr for Mount {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
+        let prefix = |text: &str| match text.strip_prefix("nfs://") {
+            Some(rest) => Some(share(rest)).filter(|share| share.components().count() > 1),
+            None => text.starts_with('/').then(|| text.into()),
+        };
         match text.split_once('=') {
-            Some((prefix, folder)) if prefix.starts_with('/') && !folder.is_empty() => Ok(Self {
-                prefix: prefix.into(),
-                folder: folder.into(),
-            }),
+            Some((before, folder))
+                if let Some(prefix) = prefix(before)
+                    && !folder.is_empty() =>
+            {
+                Ok(Self {
+                    prefix,
+                    folder: folder.into(),
+                })
+            }
             _ => Err(ErrorKind::Setting
-                .because("a mount is written \"/prefix=folder\"")
+                .because("a mount is written \"/prefix=folder\" or \"nfs://host/path=folder\"")
                 .at(format_args!("{text:?}"))),
         }
     }

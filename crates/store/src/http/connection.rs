@@ -4,7 +4,6 @@ use std::error::Error as StdError;
 use std::future::pending;
 use std::net::SocketAddr;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use base64::Engine;
@@ -21,15 +20,15 @@ use tokio::net::{TcpStream, lookup_host};
 use tokio::sync::OnceCell;
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, ServerName};
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tokio_rustls::rustls::{self, pki_types::ServerName};
 use url::{Position, Url};
 
 use super::guard::{Guard, literal_address};
+use super::progress::Progress;
 use crate::ErrorKind::{Setting, Unfetchable};
 use crate::error::{Attempt, Fault};
 use crate::library::off_thread;
+use crate::tls;
 
 /// How long an address may stay silent while its host has others to try.
 const NEXT_ADDRESS_AFTER: Duration = Duration::from_secs(2);
@@ -42,22 +41,33 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Wire for T {}
 pub(super) struct Connection {
     wire: Box<dyn Wire>,
     pub(super) peer: SocketAddr,
+    pub(super) progress: Progress,
 }
 
 impl Connection {
     pub(super) async fn open(url: &Url, guard: &Guard, trust: &Trust) -> Attempt<Self> {
         let (tcp, peer) = connect(&admitted_addresses(url, guard).await?).await?;
+        let progress = Progress::default();
+        let tcp = progress.of(tcp);
         if url.scheme() == "http" {
             let wire = Box::new(tcp);
-            return Ok(Self { wire, peer });
+            return Ok(Self {
+                wire,
+                peer,
+                progress,
+            });
         }
         let name = match url.domain() {
             Some(name) => ServerName::try_from(name.to_owned()).map_err(failed("TLS failed"))?,
             None => peer.ip().into(),
         };
         let handshake = trust.connector().await?.connect(name, tcp);
-        let wire = Box::new(handshake.await.map_err(failed("TLS failed"))?);
-        Ok(Self { wire, peer })
+        let wire = Box::new(handshake.await.map_err(tls_failed)?);
+        Ok(Self {
+            wire,
+            peer,
+            progress,
+        })
     }
 
     /// Sends the request and lets `read` take the response. No task is spawned, so dropping the
@@ -160,50 +170,36 @@ async fn connect(addresses: &[SocketAddr]) -> Attempt<(TcpStream, SocketAddr)> {
     Ok((tcp.map_err(failed("cannot connect"))?, last))
 }
 
-/// The authorities that we trust. The system's are read at the first use of `https`.
+/// Says what is wrong with a certificate, and which setting may mend it.
+fn tls_failed(error: std::io::Error) -> Fault {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    let Some(cause @ rustls::Error::InvalidCertificate(_)) = cause else {
+        return failed("TLS failed")(error);
+    };
+    let cause = tls::explain(cause);
+    Unfetchable.because(format_args!("TLS failed: {cause}; see http.ca_file"))
+}
+
+/// Whom we trust. The system's authorities are read at the first use of `https`.
 pub(super) struct Trust {
-    extra: RootCertStore,
+    extra: tls::Trust,
     connector: OnceCell<TlsConnector>,
 }
 
 impl Trust {
     pub(super) fn new(ca_file: Option<&Path>) -> crate::Result<Self> {
-        let extra = match ca_file {
-            None => RootCertStore::empty(),
-            Some(path) => {
-                read_authorities(path).map_err(|error| Setting.because(error).at(path.display()))?
-            }
-        };
-        let connector = OnceCell::new();
-        Ok(Self { extra, connector })
+        let named = |error| Setting.because(error).at("http.ca_file");
+        Ok(Self {
+            extra: tls::Trust::read(ca_file).map_err(named)?,
+            connector: OnceCell::new(),
+        })
     }
 
     async fn connector(&self) -> Attempt<&TlsConnector> {
         let build = || {
-            let mut roots = self.extra.clone();
-            off_thread(move || {
-                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-                #[allow(deprecated, reason = "ring is light, though not post-quantum")]
-                let provider = Arc::new(crypto::ring::default_provider());
-                let config = ClientConfig::builder_with_provider(provider)
-                    .with_safe_default_protocol_versions()
-                    .map_err(failed("TLS failed"))?
-                    .with_root_certificates(roots)
-                    .with_no_client_auth();
-                Ok(Arc::new(config).into())
-            })
+            let extra = self.extra.clone();
+            off_thread(move || Ok(extra.client_config().into()))
         };
         self.connector.get_or_try_init(build).await
     }
-}
-
-fn read_authorities(path: &Path) -> Result<RootCertStore, Box<dyn StdError>> {
-    let mut roots = RootCertStore::empty();
-    for certificate in CertificateDer::pem_file_iter(path)? {
-        roots.add(certificate?)?;
-    }
-    if roots.is_empty() {
-        return Err("the file holds no PEM certificate".into());
-    }
-    Ok(roots)
 }

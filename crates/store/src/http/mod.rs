@@ -4,6 +4,7 @@ mod cache;
 mod connection;
 mod download;
 mod guard;
+mod progress;
 mod put;
 
 use std::collections::HashMap;
@@ -25,6 +26,7 @@ use self::cache::{Answer, Cache, Entry};
 use self::connection::{Connection, Trust, failed, has_credentials, request};
 use self::guard::Guard;
 pub use self::guard::HostRule;
+pub(crate) use self::put::PutFailure;
 use crate::ErrorKind::{Forbidden, NotFound, Unfetchable};
 use crate::error::{Attempt, Fault};
 use crate::location::{extension_of, is_web, masked};

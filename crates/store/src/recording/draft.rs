@@ -9,7 +9,7 @@ use std::fs::{File, Permissions};
 use std::hash::{BuildHasher, RandomState};
 use std::os::unix::fs::{MetadataExt as _, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use cap_std::fs::{Dir, MetadataExt, OpenOptions};
 
@@ -17,21 +17,31 @@ use crate::ErrorKind::{DiskFull, NotFound};
 use crate::Library;
 use crate::error::Attempt;
 use crate::folders::{Folders, LocalPath, open_folder, open_regular};
+use crate::keyed::{Keyed, lock};
 
 const HIDDEN_PREFIX: &str = ".recording-";
 
+/// By the folder's device and inode, and the name. One lock for all would let a hung mount stop all.
+static NAMING: LazyLock<Keyed<(u64, u64, OsString), Mutex<()>>> = LazyLock::new(Keyed::default);
+
 /// Dropping a draft that was not published removes it, and leaves the destination as it was.
-pub(super) struct Draft {
+pub(crate) struct Draft {
     folder: Dir,
     name: OsString,
     hidden: String,
+    /// Open until it has its name, under which a watcher of the folder then sees it closed.
+    file: File,
     inode: u64,
+    /// Held while the destination is looked at and then changed, so that no rival comes between.
+    naming: Arc<Mutex<()>>,
     published: bool,
 }
 
 impl Draft {
     pub(super) fn create(folders: &Folders, path: &LocalPath) -> Attempt<(Self, File)> {
         let (folder, name) = folders.prepare(path)?;
+        let place = folder.dir_metadata()?;
+        let naming = NAMING.get((place.dev(), place.ino(), name.clone()), Mutex::default);
         let hidden = format!("{HIDDEN_PREFIX}{}", unique_text());
         let mut options = OpenOptions::new();
         options.read(true).write(true).create_new(true);
@@ -40,9 +50,12 @@ impl Draft {
             folder,
             name,
             hidden,
+            file,
             inode: 0,
+            naming,
             published: false,
         };
+        let file = draft.file.try_clone()?;
         // The lock tells a sweep, also another server's, that this draft is alive.
         let _ = file.try_lock();
         draft.inode = file.metadata()?.ino();
@@ -82,12 +95,29 @@ impl Draft {
         let _ = (self.folder).hard_link(&self.hidden, &self.folder, &self.name);
     }
 
-    /// Gives the draft its destination for good.
+    /// The device that holds it.
+    pub(super) fn device(&self) -> u64 {
+        self.file.metadata().map_or(0, |file| file.dev())
+    }
+
+    /// NFS may tell of a failed write only now.
+    pub(super) fn sync(&self) -> Attempt<()> {
+        Ok(self.file.sync_data()?)
+    }
+
+    /// Gives the draft its destination for good, always by a rename, for which programs watch.
     pub(super) fn publish(mut self) -> Attempt<()> {
-        let _naming = naming();
+        let naming = Arc::clone(&self.naming);
+        let _naming = lock(&naming);
         // Renaming one name of a file over another of its names would do nothing (POSIX).
-        if !self.is_destination() {
-            self.folder.rename(&self.hidden, &self.folder, &self.name)?;
+        let was_linked = self.is_destination();
+        if was_linked {
+            self.folder.remove_file(&self.name)?;
+        }
+        if let Err(error) = self.folder.rename(&self.hidden, &self.folder, &self.name) {
+            // It stays under its hidden name, which is the only one that it has.
+            self.published = was_linked;
+            return Err(error.into());
         }
         self.published = true;
         Ok(())
@@ -109,21 +139,16 @@ impl Draft {
 
 impl Drop for Draft {
     fn drop(&mut self) {
+        if self.published {
+            return;
+        }
         // Nothing more can be done about a name that will not go.
-        if !self.published {
-            let _naming = naming();
-            if self.is_destination() {
-                let _ = self.folder.remove_file(&self.name);
-            }
+        let _naming = lock(&self.naming);
+        if self.is_destination() {
+            let _ = self.folder.remove_file(&self.name);
         }
         let _ = self.folder.remove_file(&self.hidden);
     }
-}
-
-/// Held while a destination is looked at and then changed, so that no other recording comes between.
-fn naming() -> MutexGuard<'static, ()> {
-    static NAMING: Mutex<()> = Mutex::new(());
-    NAMING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Library {
@@ -131,7 +156,11 @@ impl Library {
     /// that are a recording's only copy. It walks every media folder, so give it a thread.
     pub fn sweep(&self) -> Vec<PathBuf> {
         let mut orphans = Vec::new();
-        for path in self.folders.all() {
+        let (mut folders, spool) = (self.folders.all(), &self.spool.folder);
+        if !folders.iter().any(|folder| spool.starts_with(folder)) {
+            folders.insert(spool);
+        }
+        for path in folders {
             if let Ok(folder) = open_folder(path) {
                 sweep(&folder, path, &mut orphans);
             }

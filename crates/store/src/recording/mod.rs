@@ -3,7 +3,9 @@
 mod draft;
 mod format;
 mod movie;
+mod new_file;
 mod output;
+mod spool;
 mod upload;
 
 use std::mem;
@@ -14,8 +16,10 @@ use video::Picture;
 
 use self::draft::unique_text;
 use self::format::{Format, Role};
+pub use self::new_file::NewFile;
 use self::output::{Output, Target};
-pub use self::upload::Upload;
+pub(crate) use self::spool::Spool;
+pub use self::upload::{Fate, Setback, Upload};
 use crate::ErrorKind::Unsupported;
 use crate::error::{At, Attempt};
 use crate::{Access, Error, Library, Location, Result};
@@ -74,6 +78,16 @@ impl Recording {
     /// The URI of `dest`, else `audiodest`, else `videodest`; or of the name that was chosen.
     pub fn id(&self) -> &str {
         &self.id
+    }
+
+    /// Where its first file goes.
+    pub fn location(&self) -> Option<&Location> {
+        self.outputs.first().map(Output::location)
+    }
+
+    /// The device that holds its first file.
+    pub fn device(&self) -> u64 {
+        self.outputs.first().map_or(0, Output::device)
     }
 
     /// Whether any file takes pictures, so that a key picture is worth asking for.

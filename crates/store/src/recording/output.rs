@@ -8,18 +8,13 @@ use std::time::Duration;
 use formats::{FormatHint, SampleRate};
 use video::Picture;
 
-use super::draft::{Draft, unique_text};
 use super::format::{Format, Role, SoundFormat};
 use super::movie::{Movie, Tracks};
-use super::{Plan, Upload};
-use crate::ErrorKind::Forbidden;
+use super::{NewFile, Plan, Upload};
 use crate::error::{At, Attempt};
-use crate::location::Storage;
 use crate::source::Content;
-use crate::{Access, Library, Location, Result};
+use crate::{Library, Location, Result};
 
-/// The folder under the root where recordings wait for their upload.
-const SPOOL: &str = "uploads";
 const COPY_BYTES: usize = 256 << 10;
 
 pub(super) struct Target {
@@ -29,10 +24,8 @@ pub(super) struct Target {
 }
 
 pub(super) struct Output {
-    location: Location,
+    file: NewFile,
     writer: Writer,
-    draft: Draft,
-    upload: Option<Upload>,
     /// The length of the sound file that is appended to.
     pub(super) inherited_sound: Duration,
 }
@@ -50,47 +43,31 @@ impl Output {
         target: &Target,
         inherited_sound: Duration,
     ) -> Attempt<Self> {
-        let location = target.location.clone();
-        if location.access() != Access::Write {
-            return Err(Forbidden.because("it was not located for writing"));
-        }
-        let (path, upload) = match location.storage() {
-            Storage::Local(path) => (path.clone(), None),
-            Storage::Web(url) => {
-                let (extension, media_type) = target.format.labels();
-                let name = format!("{SPOOL}/{}.{extension}", unique_text());
-                let spool = library.folders.under_root(&name);
-                let upload = Upload {
-                    library: library.clone(),
-                    destination: location.clone(),
-                    url: url.clone(),
-                    spool: spool.clone(),
-                    media_type,
-                };
-                (spool, Some(upload))
-            }
-        };
-        let (draft, file) = Draft::create(&library.folders, &path)?;
-        draft.require_room(library.free_disk_bytes)?;
+        let (new, file) = NewFile::start(library, &target.location, target.format.labels())?;
         let old = if plan.append {
-            draft.predecessor()?.map(Content::of_file).transpose()?
+            new.draft.predecessor()?.map(Content::of_file).transpose()?
         } else {
             None
         };
         let old = old.filter(|old| old.length > 0);
         let (writer, inherited_sound) = start(file, plan, target, old, inherited_sound)?;
-        draft.link();
+        // In the spool, a hidden name tells the next start that the recording was not finished.
+        if new.spool().is_none() {
+            new.draft.link();
+        }
         Ok(Self {
-            location,
+            file: new,
             writer,
-            draft,
-            upload,
             inherited_sound,
         })
     }
 
     pub(super) fn location(&self) -> &Location {
-        &self.location
+        &self.file.location
+    }
+
+    pub(super) fn device(&self) -> u64 {
+        self.file.draft.device()
     }
 
     pub(super) fn takes_pictures(&self) -> bool {
@@ -119,44 +96,36 @@ impl Output {
     }
 
     pub(super) fn require_room(&self, floor: u64) -> Attempt<()> {
-        self.draft.require_room(floor)
+        self.file.draft.require_room(floor)
     }
 
     /// Where the file waits for its upload, if it has one.
     pub(super) fn spool(&self) -> Option<PathBuf> {
-        self.upload.as_ref().map(Upload::path)
+        self.file.spool()
     }
 
     /// Completes the content. The destination is not touched until [`Closed::settle`].
     pub(super) fn close(self, keep: Option<Duration>) -> (Closed, Result<()>) {
-        let outcome = match self.writer {
-            Writer::Sound(writer) => writer.finish(keep).at(&self.location),
-            Writer::Movie(movie) => movie.finish(keep).at(&self.location),
+        let Self { file, writer, .. } = self;
+        let outcome = match writer {
+            Writer::Sound(writer) => writer.finish(keep).at(&file.location),
+            Writer::Movie(movie) => movie.finish(keep).at(&file.location),
         };
-        let closed = Closed {
-            location: self.location,
-            draft: self.draft,
-            upload: self.upload,
-        };
-        (closed, outcome)
+        let outcome = outcome.and_then(|()| file.draft.sync().at(&file.location));
+        (Closed(file), outcome)
     }
 }
 
-pub(super) struct Closed {
-    location: Location,
-    draft: Draft,
-    upload: Option<Upload>,
-}
+pub(super) struct Closed(NewFile);
 
 impl Closed {
-    /// Only a recording that is `whole` may replace a file.
+    /// Only a recording that is `whole` may replace a file, or be uploaded.
     pub(super) fn settle(self, whole: bool) -> Result<Option<Upload>> {
-        let outcome = if whole {
-            self.draft.publish()
-        } else {
-            self.draft.salvage()
-        };
-        outcome.map(|()| self.upload).at(&self.location)
+        let Self(file) = self;
+        if whole {
+            return file.publish();
+        }
+        file.draft.salvage().map(|()| None).at(&file.location)
     }
 }
 

@@ -131,3 +131,24 @@ proptest! {
         }
     }
 }
+
+#[tokio::test]
+async fn a_mount_maps_a_path_on_an_nfs_server() {
+    let share = Site::new();
+    share.write("en/a b.wav", "sound");
+    let mount = format!("nfs://Filer.test/export={}", share.root.display());
+    let site = Site::with(|settings| settings.mounts = vec![mount.parse().unwrap()]);
+    for uri in [
+        "nfs://filer.test/export/en/a%20b.wav",
+        "NFS://FILER.test:/export/en/a b.wav",
+    ] {
+        assert_eq!(site.text(uri).await.unwrap(), "sound");
+    }
+    for uri in [
+        "nfs://other.test/export/en/a b.wav",
+        "nfs://filer.test/exported/a.wav",
+        "nfs://filer.test/export/../a.wav",
+    ] {
+        assert_fails(site.open(uri).await, Forbidden, "media.mounts");
+    }
+}

@@ -6,4 +6,6 @@ mod playing;
 mod recording;
 mod site;
 mod speaking;
+mod trust;
+mod uploading;
 mod web;

@@ -254,7 +254,7 @@ async fn an_upload_follows_a_redirect_and_leaves_nothing_behind() {
         recording.write_sound(&second).unwrap();
     }
     let upload = recording.finish(None).unwrap().remove(0);
-    tokio::spawn(upload.send()).await.unwrap().unwrap();
+    assert!(tokio::spawn(upload.send()).await.unwrap().is_ok());
     let request = web.requests().remove(1);
     assert!(request.head.starts_with("PUT /b "));
     assert_eq!(request.header("Content-Type"), Some("audio/wav"));
@@ -268,6 +268,7 @@ async fn assert_upload_is_kept(url: &str, words: &str) {
     let mut uploads = site.record(site.plan(url), 1).finish(None).unwrap();
     let path = uploads[0].path().display().to_string();
     let outcome = uploads.remove(0).send().await;
+    let outcome = outcome.map_err(|setback| setback.error);
     assert_fails(outcome.clone(), Unfetchable, words);
     assert_fails(outcome, Unfetchable, &path);
     assert_eq!(site.levels(&path), [(1, SECOND)]);
@@ -284,4 +285,40 @@ async fn a_stalled_upload_stays_on_disk() {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let url = format!("http://{}/a.wav", listener.local_addr().unwrap());
     assert_upload_is_kept(&url, "stalled").await;
+}
+
+#[test]
+fn a_watcher_of_the_folder_sees_a_recording_end_with_a_rename_to_its_name() {
+    use rustix::fs::inotify::{self, CreateFlags, WatchFlags};
+    let site = Site::new();
+    let watcher = inotify::init(CreateFlags::NONBLOCK).unwrap();
+    inotify::add_watch(&watcher, &site.root, WatchFlags::MOVED_TO).unwrap();
+    let mut buffer = [std::mem::MaybeUninit::uninit(); 512];
+    let mut events = inotify::Reader::new(&watcher, &mut buffer);
+    // The first is a new file, and the second replaces it.
+    for level in [1, 2] {
+        let recording = site.record(site.plan("a.wav"), level);
+        assert!(events.next().is_err());
+        assert!(recording.finish(None).unwrap().is_empty());
+        assert_eq!(events.next().unwrap().file_name(), Some(c"a.wav"));
+        assert_eq!(site.levels("a.wav"), [(level, SECOND)]);
+        assert_eq!(site.names(""), ["a.wav"]);
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_folder_whose_disk_hangs_takes_no_turns_from_another() {
+    let site = Site::new();
+    let turn = async |uri| {
+        let location = site.dest(uri).unwrap();
+        let turn = site.library.turn_at(&location);
+        tokio::time::timeout(Duration::from_secs(1), turn).await
+    };
+    let mut hung = Vec::new();
+    while let Ok(turn) = turn("nfs/a/b.wav").await {
+        hung.push(turn);
+        assert!(hung.len() < 100);
+    }
+    assert!(turn("nfs/c.wav").await.is_err());
+    assert!(turn("local/b.wav").await.is_ok() && turn("b.wav").await.is_ok());
 }
