@@ -1,6 +1,7 @@
 //! The real program, end to end, over sockets. One binary, since each would have to be linked.
 
 mod access;
+mod agents;
 #[path = "../../crates/sip/tests/agreement.rs"]
 mod agreement;
 mod baresip;

@@ -76,7 +76,14 @@ impl Dialog {
             state: DialogState::new(script, status.started),
             steps: Vec::new(),
             _counted: Counted::new(&target.resources.metrics.dialogs),
-            scope: DialogScope::new(target, access, context.address().into(), launch, log),
+            scope: DialogScope::new(
+                target,
+                status.id.target.clone(),
+                access,
+                context.address().into(),
+                launch,
+                log,
+            ),
             status,
             farewell,
         }

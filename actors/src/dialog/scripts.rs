@@ -49,5 +49,10 @@ pub(crate) fn check_uris(script: &Script, library: &Library) -> Result<(), Error
         };
         locate(library, uri, access)?;
     }
+    for primitive in script.primitives() {
+        if let msml::Primitive::WebSocket(websocket) = primitive {
+            (library.locate_websocket(&websocket.uri)).map_err(|error| storage_error(&error))?;
+        }
+    }
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Turns one step of a script into the engine's circuits.
 
 use engine::{Circuit, Endpoint, Patch, Position, Role};
-use msml::{Code, Error, Kind, Node, Script, Step, Topology};
+use msml::{Code, Error, Kind, Node, Primitive, Script, Step, Topology};
 
 use crate::primitives::scope::Slots;
 use crate::primitives::target::Target;
@@ -51,6 +51,11 @@ pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
         let text = "a full-duplex <group>, or transforms alone, cannot run on a conference: \
                     put them on a member, or use <gain> and <clamp> in its <stream>";
         return Err(Error::new(Code::UnsupportedElement, text));
+    }
+    let taps_ear = |each: &&Primitive| matches!(each, Primitive::WebSocket(it) if it.both_tracks);
+    if target.connection.is_none() && script.primitives().iter().any(taps_ear) {
+        let text = "<websocket tracks=\"both\"> needs a connection: a conference has only its mix";
+        return Err(Error::new(Code::InvalidValue, text));
     }
     Ok(())
 }
@@ -125,7 +130,7 @@ fn circuit(node: &Node, numbering: &mut Numbering) -> Circuit {
             let needs_another = numbering.has_slots_for_prompts && !primitive.prompts().is_empty();
             let prompts = needs_another.then(|| numbering.next());
             numbering.primitives.push((own, prompts));
-            Circuit::Slot(own, role(primitive.kind()))
+            Circuit::Slot(own, role(primitive))
         }
         Node::Group(group) => {
             let parts = group
@@ -140,8 +145,9 @@ fn circuit(node: &Node, numbering: &mut Numbering) -> Circuit {
     }
 }
 
-fn role(kind: Kind) -> Role {
-    match kind.role() {
+fn role(primitive: &Primitive) -> Role {
+    match primitive.role() {
+        msml::Role::Duplex => Role::Duplex,
         msml::Role::Source => Role::Source,
         msml::Role::Sink => Role::Sink,
         msml::Role::Transform => Role::Transform,

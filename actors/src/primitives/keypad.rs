@@ -100,6 +100,13 @@ impl Keypad {
         buffer.recent.iter().any(|press| !press.is_taken)
     }
 
+    /// Gets every digit from this moment on, and none that was pressed before.
+    pub(crate) fn listen_from_now(&self, listener: Recipient<DigitNews>) -> Listener {
+        let mut listener = self.listen(Interest::Collect, listener);
+        listener.cursor.next = listener.cursor.since;
+        listener
+    }
+
     pub(crate) fn listen(&self, interest: Interest, listener: Recipient<DigitNews>) -> Listener {
         let mut shared = self.0.borrow_mut();
         Listener {
@@ -114,6 +121,13 @@ impl Listener {
     pub(crate) fn peek(&self) -> Option<Press> {
         let mut shared = self.keypad.0.borrow_mut();
         shared.buffer.next(self.cursor).copied()
+    }
+
+    /// Moves on, and leaves the digit for a later collect.
+    pub(crate) fn pass(&mut self) {
+        if let Some(press) = self.peek() {
+            self.cursor.next = press.number + 1;
+        }
     }
 
     pub(crate) fn take(&mut self) {

@@ -8,7 +8,7 @@ use msml::{Primitive, TypedEvent};
 
 use super::part::Part;
 use super::scope::{Child, DialogScope, PartName, Slots};
-use super::{collect, dtmfgen, gain, play, record, tonegen, transform, vad};
+use super::{collect, dtmfgen, gain, play, record, tonegen, transform, vad, websocket};
 use crate::messages::primitive::PartEnded;
 
 /// Starts a primitive, which tells `parent` when it has ended.
@@ -50,5 +50,6 @@ pub(crate) fn launch(
         Gate => transform::Transform::gate,
         Clamp => transform::Transform::clamp,
         Relay => transform::Transform::relay,
+        WebSocket => websocket::WebSocket::new,
     }
 }

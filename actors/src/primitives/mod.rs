@@ -15,3 +15,4 @@ pub(crate) mod target;
 mod tonegen;
 mod transform;
 mod vad;
+mod websocket;

@@ -18,6 +18,8 @@ use crate::tree::Branch;
 
 pub(crate) struct DialogScope {
     pub(crate) target: Rc<Target>,
+    /// As the request that started the dialog wrote it.
+    pub(crate) target_id: msml::ObjectId,
     /// How its prompts may be reached.
     pub(crate) access: store::Access,
     pub(crate) log: Logger,
@@ -71,6 +73,7 @@ pub(super) struct TypedMailbox<E: Send> {
 impl DialogScope {
     pub(crate) fn new(
         target: Rc<Target>,
+        target_id: msml::ObjectId,
         access: store::Access,
         dialog: Recipient<RunHandler>,
         launch: Launch,
@@ -78,6 +81,7 @@ impl DialogScope {
     ) -> Rc<Self> {
         Rc::new(Self {
             target,
+            target_id,
             access,
             log,
             launch,

@@ -8,8 +8,9 @@ use std::ops::Range;
 
 const HIDDEN: &str = "***";
 
-/// Hides pressed, expected and generated keys, `<var>` values, SRTP keys, authorization headers,
-/// and the credentials and queries of URLs. Text with none of them is not copied.
+/// Hides pressed, expected and generated keys, the values of `<var>`, `<parameter>` and `<header>`,
+/// SRTP keys, authorization headers, and the credentials and queries of URLs.
+/// Text with none of them is not copied.
 pub fn mask(text: &str) -> Cow<'_, str> {
     let mut scan = Scan {
         text: text.trim_ascii_end().as_bytes(),
@@ -80,7 +81,8 @@ impl Scan<'_> {
         if name.eq_ignore_ascii_case(b"name") {
             return self.namelist_item(end);
         }
-        if name.eq_ignore_ascii_case(b"var") {
+        let has_secret_value = |each: &&str| name.eq_ignore_ascii_case(each.as_bytes());
+        if ["var", "parameter", "header"].iter().any(has_secret_value) {
             self.secrets.extend(attribute(self.text, end, b"value"));
         } else if name.eq_ignore_ascii_case(b"dtmfgen") {
             self.secrets.extend(attribute(self.text, end, b"digits"));

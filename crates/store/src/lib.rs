@@ -18,7 +18,7 @@ pub mod tls;
 mod voice;
 
 pub use error::{Error, ErrorKind, Result};
-pub use http::{CacheUsage, HostRule};
+pub use http::{CacheUsage, HostRule, WebSocketUrl, Wire};
 pub use library::{DiskTurn, Library};
 pub use location::{Access, Location};
 pub use prompt::{

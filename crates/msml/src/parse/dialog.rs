@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::element::Element;
-use super::{Reader, collect, media, tones, transform};
+use super::{Reader, collect, media, tones, transform, websocket};
 use crate::{
     Action, Actions, Code, CollectEvent, Error, Group, Iterations, Kind, Namelist, Node, Primitive,
     Reaction, Script, SendEvent, Step, Target, Topology,
@@ -134,6 +134,7 @@ impl Scope<'_> {
             Kind::Gate => Primitive::Gate(transform::gate(element)?.into()),
             Kind::Clamp => Primitive::Clamp(transform::filter(element).into()),
             Kind::Relay => Primitive::Relay(transform::filter(element).into()),
+            Kind::WebSocket => Primitive::WebSocket(websocket::read(element, self)?.into()),
         })
     }
 

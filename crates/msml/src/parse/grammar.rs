@@ -30,7 +30,7 @@ const PANE: Names = &["videolayout", "selector"];
 const HANDLER: Names = &[
     "dialogstart", "moml", "groupexit", "playexit", "recordexit", "dtmfexit", "dtmfgenexit",
     "tonegenexit", "pattern", "detect", "noinput", "nomatch", "voice", "silence", "tvoice",
-    "tsilence",
+    "tsilence", "websocketexit",
 ];
 const VAD_RULE: Names = &["len", "sen", "iterate"];
 
@@ -99,6 +99,11 @@ pub(crate) const RULES: &[Rule] = &[
     rule("gate", DIALOG, &["id", "initial"]),
     rule("clamp", DIALOG, &["id"]),
     rule("relay", DIALOG, &["id"]),
+
+    rule("websocket", DIALOG, &["id", "uri", "protocol", "samplerate", "direction", "tracks"]),
+    rule("parameter", &["websocket"], &["name", "value"]),
+    rule("header", &["websocket"], &["name", "value"]),
+    rule("websocketexit", &["websocket"], &[]),
 
     rule("join", REQUEST, &["id1", "id2", "duplex", "mark"]),
     rule("modifystream", REQUEST, &["id1", "id2", "mark"]),

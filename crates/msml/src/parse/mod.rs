@@ -18,6 +18,7 @@ mod text;
 mod tones;
 mod transform;
 mod tree;
+mod websocket;
 
 use std::sync::Arc;
 

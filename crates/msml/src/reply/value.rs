@@ -45,6 +45,7 @@ impl Spelled<'_> {
             End::Match => "match",
             End::NoInput => "noinput",
             End::NoMatch => "nomatch",
+            End::Closed => "closed",
         };
         write!(f, "{}.{cause}", kind.alias())
     }

@@ -6,6 +6,7 @@ use super::events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };
 use super::primitives::{Agc, Collect, DtmfGen, Filter, Gain, Gate, Play, Record, ToneGen, Vad};
+use super::websocket::WebSocket;
 
 /// What a primitive does with media (RFC 5707 §9.7 and §9.9).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,6 +15,8 @@ pub enum Role {
     /// Records or recognises.
     Sink,
     Transform,
+    /// Hears, and speaks with a voice of its own.
+    Duplex,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -103,9 +106,18 @@ primitives! {
     Gate(Gate): "gate", Transform, takes MuteEvent;
     Clamp(Filter): "clamp", Transform, takes TerminateEvent;
     Relay(Filter): "relay", Transform, takes TerminateEvent;
+    WebSocket(WebSocket): "websocket", Duplex, takes TerminateEvent;
 }
 
 impl Primitive {
+    /// That of its kind, but for a `<websocket>` that only listens.
+    pub fn role(&self) -> Role {
+        match self {
+            Self::WebSocket(websocket) if !websocket.speaks => Role::Sink,
+            _ => self.kind().role(),
+        }
+    }
+
     /// The plays and tones that run, one after another, before a collect or a record starts.
     pub fn prompts(&self) -> &[Primitive] {
         match self {
@@ -119,6 +131,7 @@ impl Primitive {
             | Self::Agc(_)
             | Self::Gate(_)
             | Self::Clamp(_)
+            | Self::WebSocket(_)
             | Self::Relay(_) => &[],
         }
     }
@@ -138,6 +151,7 @@ impl Primitive {
             | Self::Agc(_)
             | Self::Gate(_)
             | Self::Clamp(_)
+            | Self::WebSocket(_)
             | Self::Relay(_) => Vec::new(),
         }
     }

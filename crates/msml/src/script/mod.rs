@@ -4,6 +4,7 @@ mod events;
 mod kinds;
 mod primitives;
 mod variables;
+mod websocket;
 
 use std::fmt;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ pub use primitives::{
 pub(crate) use variables::VARIABLES;
 pub(crate) use variables::Value;
 pub use variables::{Digits, End, Namelist, Press, Shadow, Values, Variables};
+pub use websocket::{AgentProtocol, WebSocket};
 
 #[derive(Clone, Debug, Default)]
 pub struct Script {
@@ -109,7 +111,7 @@ impl Script {
         matches!(target, Target::Dialog | Target::Application) || self.steps.iter().any(holds_it)
     }
 
-    /// Every URI that it may open.
+    /// Every URI of a file that it may open.
     pub fn uris(&self) -> Vec<(&str, Access)> {
         let primitives = self.primitives().into_iter();
         primitives.flat_map(Primitive::uris).collect()

@@ -28,6 +28,8 @@ pub enum End {
     Match,
     NoInput,
     NoMatch,
+    /// The agent has closed its socket.
+    Closed,
 }
 
 /// One key as a collect took it.
@@ -61,6 +63,7 @@ pub enum Shadow {
     Collect(Digits),
     DtmfGen(End),
     ToneGen(End),
+    WebSocket(End),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -99,6 +102,7 @@ impl Shadow {
             Self::Collect(_) => Kind::Collect,
             Self::DtmfGen(_) => Kind::DtmfGen,
             Self::ToneGen(_) => Kind::ToneGen,
+            Self::WebSocket(_) => Kind::WebSocket,
         }
     }
 
@@ -108,6 +112,7 @@ impl Shadow {
             | Self::Record { end, .. }
             | Self::Collect(Digits { end, .. })
             | Self::DtmfGen(end)
+            | Self::WebSocket(end)
             | Self::ToneGen(end) => end,
         }
     }
@@ -126,6 +131,7 @@ impl Shadow {
                 | Self::Record { .. }
                 | Self::Collect(_)
                 | Self::DtmfGen(_)
+                | Self::WebSocket(_)
                 | Self::ToneGen(_),
                 _,
             ) => None,
@@ -154,6 +160,7 @@ pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
     (Kind::Collect, "end", Field::End),
     (Kind::DtmfGen, "end", Field::End),
     (Kind::ToneGen, "end", Field::End),
+    (Kind::WebSocket, "end", Field::End),
 ];
 
 /// The names of the variables that go with an event.

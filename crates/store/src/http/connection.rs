@@ -25,6 +25,7 @@ use url::{Position, Url};
 
 use super::guard::{Guard, literal_address};
 use super::progress::Progress;
+use super::websocket::is_websocket;
 use crate::ErrorKind::{Setting, Unfetchable};
 use crate::error::{Attempt, Fault};
 use crate::library::off_thread;
@@ -34,12 +35,13 @@ use crate::tls;
 const NEXT_ADDRESS_AFTER: Duration = Duration::from_secs(2);
 const USER_AGENT: &str = concat!("media_server/", env!("CARGO_PKG_VERSION"));
 
-trait Wire: AsyncRead + AsyncWrite + Send + Unpin {}
+/// TCP, or TLS over it.
+pub trait Wire: AsyncRead + AsyncWrite + Send + Unpin {}
 
 impl<T: AsyncRead + AsyncWrite + Send + Unpin> Wire for T {}
 
 pub(super) struct Connection {
-    wire: Box<dyn Wire>,
+    pub(super) wire: Box<dyn Wire>,
     pub(super) peer: SocketAddr,
     pub(super) progress: Progress,
 }
@@ -48,8 +50,12 @@ impl Connection {
     pub(super) async fn open(url: &Url, guard: &Guard, trust: &Trust) -> Attempt<Self> {
         let (tcp, peer) = connect(&admitted_addresses(url, guard).await?).await?;
         let progress = Progress::default();
+        if is_websocket(url) {
+            // Live audio must not wait for the acknowledgement of what went before.
+            let _ = tcp.set_nodelay(true);
+        }
         let tcp = progress.of(tcp);
-        if url.scheme() == "http" {
+        if matches!(url.scheme(), "http" | "ws") {
             let wire = Box::new(tcp);
             return Ok(Self {
                 wire,
@@ -113,12 +119,19 @@ pub(super) fn request(method: Method, url: &Url) -> Builder {
         )
         .header(header::USER_AGENT, USER_AGENT)
         .header(header::CONNECTION, "close");
+    match basic_authorization(url) {
+        Some(value) => request.header(header::AUTHORIZATION, value),
+        None => request,
+    }
+}
+
+pub(super) fn basic_authorization(url: &Url) -> Option<String> {
     if !has_credentials(url) {
-        return request;
+        return None;
     }
     let pair = format!("{}:{}", url.username(), url.password().unwrap_or_default());
     let pair = BASE64_STANDARD.encode(percent_decode_str(&pair).collect::<Vec<u8>>());
-    request.header(header::AUTHORIZATION, format!("Basic {pair}"))
+    Some(format!("Basic {pair}"))
 }
 
 pub(super) fn has_credentials(url: &Url) -> bool {

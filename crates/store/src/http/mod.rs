@@ -6,6 +6,7 @@ mod download;
 mod guard;
 mod progress;
 mod put;
+mod websocket;
 
 use std::collections::HashMap;
 use std::future::pending;
@@ -23,10 +24,12 @@ use url::Url;
 
 pub use self::cache::CacheUsage;
 use self::cache::{Answer, Cache, Entry};
+pub use self::connection::Wire;
 use self::connection::{Connection, Trust, failed, has_credentials, request};
 use self::guard::Guard;
 pub use self::guard::HostRule;
 pub(crate) use self::put::PutFailure;
+pub use self::websocket::WebSocketUrl;
 use crate::ErrorKind::{Forbidden, NotFound, Unfetchable};
 use crate::error::{Attempt, Fault};
 use crate::location::{extension_of, is_web, masked};
