@@ -12,6 +12,11 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const LARGEST_ANSWER_BYTES: u64 = 256 << 20;
 
 pub(crate) fn get(admin: &Admin, path: &str) -> Result<String> {
+    find(admin, path)?.with_context(|| format!("the server at admin.listen has no {path}"))
+}
+
+/// `None` for a 404.
+pub(crate) fn find(admin: &Admin, path: &str) -> Result<Option<String>> {
     let address = reachable(admin.listen);
     // No proxy and no redirect, so that the token goes to this address alone.
     let config = Agent::config_builder()
@@ -27,6 +32,7 @@ pub(crate) fn get(admin: &Admin, path: &str) -> Result<String> {
     let mut response = request.call().with_context(silent)?;
     match response.status() {
         StatusCode::OK => {}
+        StatusCode::NOT_FOUND => return Ok(None),
         StatusCode::UNAUTHORIZED => {
             bail!("the server at {address} wants another admin.token; pass its --config")
         }
@@ -36,7 +42,7 @@ pub(crate) fn get(admin: &Admin, path: &str) -> Result<String> {
         .body_mut()
         .with_config()
         .limit(LARGEST_ANSWER_BYTES);
-    body.read_to_string().with_context(silent)
+    body.read_to_string().map(Some).with_context(silent)
 }
 
 pub(crate) fn reachable(listen: SocketAddr) -> SocketAddr {

@@ -5,8 +5,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 use clap::Args;
-use serde_json::Value;
-use settings::Settings;
+use serde_json::{Map, Value};
+use settings::{Admin, Settings};
 
 use crate::admin::client;
 use crate::escape::{OneLine, Word};
@@ -20,6 +20,10 @@ const HEADING: [&str; 3] = ["kind", "id", "state"];
 /// kind, identifier and state, and then what it holds.
 #[derive(Args)]
 pub(super) struct Tree {
+    /// Show only this call, with its streams: a connection such as conn:7f3a, or a Call-ID
+    #[arg(value_name = "ID")]
+    call: Option<String>,
+
     /// Print the server's JSON as it is
     #[arg(long)]
     json: bool,
@@ -27,7 +31,11 @@ pub(super) struct Tree {
 
 impl Tree {
     pub(super) fn run(self, config: Option<&Path>) -> Result<()> {
-        let json = client::get(&Settings::load(config)?.admin, "/debug/actors")?;
+        let admin = Settings::load(config)?.admin;
+        let json = match &self.call {
+            Some(id) => one_call(&admin, id)?.to_string(),
+            None => client::get(&admin, "/debug/actors")?,
+        };
         let mut out = BufWriter::new(io::stdout().lock());
         if self.json {
             writeln!(out, "{json}")?;
@@ -39,9 +47,42 @@ impl Tree {
     }
 }
 
+/// A call that has ended has no actors, so its record stands in for them.
+fn one_call(admin: &Admin, id: &str) -> Result<Value> {
+    let escaped: String = id.bytes().map(|byte| format!("%{byte:02X}")).collect();
+    let record = client::find(admin, &format!("/api/calls/{escaped}"))?
+        .with_context(|| format!("no call {id:?} is running or remembered"))?;
+    let mut record: Map<String, Value> = serde_json::from_str(&record)?;
+    let root: Value = serde_json::from_str(&client::get(admin, "/debug/actors")?)?;
+    let under = |manager| {
+        let managers = children(&root).iter();
+        (managers.filter(move |each| each["kind"] == manager)).flat_map(children)
+    };
+    let id = record.get("id").context("the answer is not a call")?;
+    let Some(connection) = under("connection_manager").find(|each| each["id"] == *id) else {
+        record.retain(|name, _| !name.starts_with("ladder"));
+        record.insert("kind".into(), "connection".into());
+        record.insert("state".into(), "ended".into());
+        record.insert("children".into(), Value::Array(Vec::new()));
+        return Ok(record.into());
+    };
+    let streams = under("stream_manager").filter(|each| each["from"] == *id || each["to"] == *id);
+    let mut node = connection.clone();
+    node["children"] = children(connection)
+        .iter()
+        .chain(streams)
+        .cloned()
+        .collect();
+    Ok(node)
+}
+
+fn children(node: &Value) -> &[Value] {
+    node["children"].as_array().map_or(&[], Vec::as_slice)
+}
+
 fn draw(node: &Value, indent: &str, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{}", describe(node))?;
-    let children = node["children"].as_array().map_or(&[][..], Vec::as_slice);
+    let children = children(node);
     for (place, child) in children.iter().enumerate() {
         let is_last = place + 1 == children.len();
         let (branch, below) = if is_last {

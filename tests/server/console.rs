@@ -1,6 +1,7 @@
 //! The web console, in a real browser.
 
 mod browser;
+mod trouble;
 
 use client::{Call, Method, Offer, SDP};
 use serde_json::json;

@@ -1,5 +1,6 @@
 //! The whole control plane, as the program sees it.
 
+mod muted;
 mod wiring;
 
 use std::net::SocketAddr;
@@ -64,7 +65,9 @@ impl Server {
 
     pub async fn tree(&self) -> Node {
         let root = self.root.clone().explore().await;
-        root.unwrap_or_else(|| self.root.node("stopped"))
+        let mut root = root.unwrap_or_else(|| self.root.node("stopped"));
+        muted::mark(&mut root);
+        root
     }
 
     /// The conference manager's part of the tree.

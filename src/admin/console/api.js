@@ -23,8 +23,8 @@
  * @property {number} packets_lost
  * @property {number} packets_late
  * @property {number} jitter_ms
- * @property {number} peer_packets_lost
- * @property {number} peer_jitter_ms
+ * @property {number | null} [peer_packets_lost]
+ * @property {number | null} [peer_jitter_ms]
  * @property {number | null} [round_trip_ms]
  */
 
@@ -33,6 +33,7 @@
  * @property {string} id
  * @property {string} call_id
  * @property {string} from
+ * @property {string | null} [from_name]
  * @property {string} to
  * @property {string} peer
  * @property {string} transport
@@ -40,7 +41,14 @@
  * @property {number} duration_ms
  * @property {boolean} srtp
  * @property {string | null} [ended_by]
+ * @property {string | null} [end_reason]
  * @property {string | null} [end_description]
+ * @property {number | null} [status] Of the response that refused it.
+ * @property {{code: string, description: string}[]} [problems]
+ * @property {{name: string, ended: string | null, status: number | null}[]} [dialogs]
+ * @property {string[]} [recordings]
+ * @property {string[]} [peers]
+ * @property {number | null} [mos]
  * @property {string | null} [codec]
  * @property {string | null} [video_codec]
  * @property {string | null} [remote_media]
@@ -48,7 +56,7 @@
  */
 
 /** @typedef {CallFields & Figures} Call */
-/** @typedef {{ms: number, direction: "in" | "out", title: string, body: string}} Rung */
+/** @typedef {{ms: number, direction: "in" | "out", title: string, body: string, repeats: number}} Rung */
 /** @typedef {Call & {ladder: Rung[], ladder_left_out: number}} CallWithLadder */
 /** @typedef {{kind: string, id: string, state: string, children: Actor[], [detail: string]: any}} Actor */
 

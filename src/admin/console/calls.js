@@ -6,10 +6,16 @@
 import { childrenOf } from "./api.js";
 import { showCall } from "./call.js";
 import { html, nothing, span } from "./dom.js";
-import { address, duration, jitter, loss, number, party } from "./format.js";
+import { address, duration, jitter, loss, number, outcome, party } from "./format.js";
 import { matches, page } from "./search.js";
 
-const COLUMNS = ["Call", "Codec", "Loss", "Jitter", "Length"];
+const COLUMNS = {
+  Running: ["Call", "Codec", "Loss", "Jitter", "Length"],
+  Ended: ["Call", "Began", "Outcome", "Loss", "Length"],
+};
+
+const timeOfDay = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
+const day = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric" });
 
 /** @type {(data: Data, choices: Choices) => Element[]} */
 export function showCalls(data, choices) {
@@ -32,7 +38,7 @@ export function showCalls(data, choices) {
  */
 const hasRecord = (actor) => "started" in actor;
 
-/** @type {(title: string, calls: Call[], choices: Choices) => Element} */
+/** @type {(title: keyof typeof COLUMNS, calls: Call[], choices: Choices) => Element} */
 function list(title, calls, choices) {
   const found = calls.filter((call) => matches(call, choices.words));
   const [shown, more] = page(found, title, choices);
@@ -40,9 +46,9 @@ function list(title, calls, choices) {
   const head = html(
     "tr",
     {},
-    COLUMNS.map((name) => html("th", { scope: "col" }, name)),
+    COLUMNS[title].map((name) => html("th", { scope: "col" }, name)),
   );
-  const rows = shown.map((call) => row(call, call.id === choices.id));
+  const rows = shown.map((call) => row(call, title, [call.id, call.call_id].includes(choices.id ?? "")));
   return html(
     "section",
     { class: "card", id: title.toLowerCase() },
@@ -58,8 +64,8 @@ function list(title, calls, choices) {
   );
 }
 
-/** @type {(call: Call, isChosen: boolean) => Element} */
-function row(call, isChosen) {
+/** @type {(call: Call, title: keyof typeof COLUMNS, isChosen: boolean) => Element} */
+function row(call, title, isChosen) {
   const name = html(
     "a",
     { href: address("calls", call.id), "aria-current": isChosen || undefined },
@@ -68,10 +74,21 @@ function row(call, isChosen) {
     html("bdi", {}, party(call.to)),
   );
   const codecs = [call.codec, call.video_codec].filter(Boolean).join(" + ") || span("no media", "quiet");
-  const cells = [name, codecs, loss(call), jitter(call), duration(call.duration_ms / 1000)];
+  const middle =
+    title === "Ended" ? [began(call), outcome(call), loss(call)] : [codecs, loss(call), jitter(call)];
+  const codes = new Set(call.problems?.map(({ code }) => code.replaceAll("_", " ")));
+  const mark = codes.size > 0 && html("div", { class: "problem bad" }, [...codes].join(", "));
+  const cells = [[name, mark], ...middle, duration(call.duration_ms / 1000)];
   return html(
     "tr",
     { "data-key": call.id },
     cells.map((cell) => html("td", {}, cell)),
   );
+}
+
+/** @param {Call} call */
+function began({ started }) {
+  const time = new Date(started);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return html("time", { datetime: started }, isToday ? "" : `${day.format(time)} `, timeOfDay.format(time));
 }

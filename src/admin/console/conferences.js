@@ -21,21 +21,32 @@ export function showConferences({ conferences, actors }, choices) {
   const found = all
     .filter(({ id }) => choices.id === null || id === choices.id)
     .filter((conference) => matches(conference, choices.words) || conference.members?.some(isFound));
+  const everyOne = html("a", { href: "#conferences" }, "Show all conferences");
+  const back = choices.id ? [html("p", { class: "back" }, everyOne)] : [];
   if (found.length === 0) {
     const text = all.length > 0 ? "No conference matches." : "No conferences.";
-    return [html("div", { class: "card" }, nothing(text))];
+    return [
+      html("div", { class: "card" }, nothing(choices.id ? `${choices.id} is not running.` : text)),
+      ...back,
+    ];
   }
   /** @param {string} id */
   const nameOf = (id) => party(calls.get(id)?.from ?? id);
   const [shown, more] = page(found, "conferences", choices);
-  const cards = shown.map((conference) => card(conference, nameOf, choices));
-  return [html("div", { "data-key": "conferences" }, html("div", { class: "conferences" }, cards), more)];
+  const muted = new Map(childrenOf(actors, "conference_manager").map((each) => [each.id, each.muted]));
+  const cards = shown.map((each) => card({ ...each, muted: muted.get(each.id) }, nameOf, choices));
+  return [
+    html("div", { "data-key": "conferences" }, html("div", { class: "conferences" }, cards), more),
+    ...back,
+  ];
 }
 
 /** @type {(conference: Actor, nameOf: (id: string) => string, choices: Choices) => Element} */
 function card(conference, nameOf, choices) {
-  /** @type {{members?: string[], speaking?: string[], samplerate?: number, [name: string]: unknown}} */
-  const { members = [], speaking = [], samplerate } = conference;
+  /** @type {{members?: string[], muted?: string[], samplerate?: number, [name: string]: unknown}} */
+  const { members = [], muted = [], samplerate } = conference;
+  /** @type {string[]} */
+  const speaking = conference.speaking ?? [];
   const [shown, more] = page(members, conference.id, choices);
   /** @param {string} id */
   const member = (id) =>
@@ -43,6 +54,7 @@ function card(conference, nameOf, choices) {
       "li",
       { "data-key": id, class: speaking.includes(id) ? "speaking" : undefined },
       link(id, nameOf(id)),
+      muted.includes(id) && span("muted", "muted poor"),
     );
   const notes = [
     count(members.length, "member"),
@@ -54,7 +66,11 @@ function card(conference, nameOf, choices) {
     { class: "card conference", "data-key": conference.id },
     html("h2", {}, html("bdi", {}, conference.id), span(conference.state, "pill")),
     html("p", { class: "quiet" }, notes.filter(Boolean).join(" · ")),
-    html("p", { class: "speakers" }, speakers(speaking.map(nameOf))),
+    html(
+      "p",
+      { class: "speakers" },
+      conference.speaking ? speakers(speaking.map(nameOf)) : span("Speakers unknown", "quiet"),
+    ),
     html("ul", {}, shown.map(member)),
     more,
   );

@@ -1,6 +1,6 @@
 // Turns figures and names into what a person reads.
 
-/** @import { Figures } from "./api.js" */
+/** @import { Call, Figures } from "./api.js" */
 import { html, span } from "./dom.js";
 
 /** From here on, loss is heard. */
@@ -40,10 +40,34 @@ export function jitter({ jitter_ms, packets_received }) {
 }
 
 /**
+ * Undoes a URI's escapes, as far as they are sound.
+ * @param {string} text
+ */
+export const decoded = (text) =>
+  text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => {
+    try {
+      return decodeURIComponent(escapes);
+    } catch {
+      return escapes;
+    }
+  });
+
+/**
+ * How a call ended, in a word or two.
+ * @param {Call} call
+ */
+export function outcome({ end_reason, ended_by, status }) {
+  if (end_reason === "rejected") return span(`refused ${status ?? ""}`, "bad");
+  const isOrdinary = ended_by !== "server" || ["bye", "announcement_over"].includes(end_reason ?? "");
+  const words = end_reason === "bye" ? "hung up" : (end_reason ?? "").replaceAll("_", " ");
+  return span(words, isOrdinary ? "quiet" : "poor");
+}
+
+/**
  * The user of a SIP URI, or its host if it has none.
  * @param {string} uri
  */
-export const party = (uri) => /^(?:sips?|tel):([^@;]+)/i.exec(uri)?.[1] ?? uri;
+export const party = (uri) => decoded(/^(?:sips?|tel):([^@;]+)/i.exec(uri)?.[1] ?? uri);
 
 /** @type {(view: string, id: string) => string} */
 export const address = (view, id) => `#${view}?${new URLSearchParams({ id })}`;

@@ -22,7 +22,7 @@ export function showLadder({ ladder, ladder_left_out }) {
 }
 
 /** @param {Rung} message */
-function rung({ ms, direction, title, body }) {
+function rung({ ms, direction, title, body, repeats }) {
   const hasFailed = /^[4-6]\d\d /.test(title) || /<result [^>]*response="[4-6]/.test(body);
   const line = [
     html("time", { class: "quiet" }, (ms / 1000).toFixed(3)),
@@ -30,6 +30,8 @@ function rung({ ms, direction, title, body }) {
       "span",
       { class: `arrow ${direction}${hasFailed ? " bad" : ""}` },
       span(direction === "in" ? "received " : "sent ", "unseen"),
+      repeats > 0 &&
+        html("b", { class: "repeats poor", title: count(repeats, "repeat") }, `${repeats + 1}× `),
       html("b", {}, title),
       span(` ${gist(body)}`, "quiet"),
     ),

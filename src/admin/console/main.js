@@ -9,6 +9,7 @@ import { showConferences } from "./conferences.js";
 import { byId, html, span, update } from "./dom.js";
 import { duration, number } from "./format.js";
 import { showLoad } from "./load.js";
+import { wordsOf } from "./search.js";
 
 /**
  * The latest answers.
@@ -44,6 +45,9 @@ const FEEDS = [
   },
 ];
 
+/** The status is asked for every second, so after this long one is overdue. */
+const OVERDUE_MS = 2500;
+
 const search = /** @type {HTMLInputElement} */ (byId("search"));
 const tokenInput = /** @type {HTMLInputElement} */ (byId("token"));
 /** @type {Data} */
@@ -55,16 +59,26 @@ const hurry = new EventTarget();
 let view = VIEWS[0];
 let isLocked = false;
 let isReachable = true;
+/** When the last status came, or else when the page began to ask for one. */
+let answeredAt = performance.now();
 
 function draw() {
   byId("login").hidden = !isLocked;
   byId("console").hidden = isLocked || !data.status;
   byId("console").classList.toggle("stale", !isReachable);
+  byId("warning").hidden = isReachable;
   drawHeader(isLocked ? undefined : data.status);
   if (isLocked || !data.status) return;
   if (data.history) update(byId("load"), showLoad(data.status, data.history));
   drawTabs(data.status);
-  update(byId("view"), view.show(data, choices));
+  update(byId("view"), view.show(isReachable ? data : withoutSpeakers(), choices));
+}
+
+/** Who spoke in the last answer is not speaking now. */
+function withoutSpeakers() {
+  if (!data.conferences) return data;
+  const children = data.conferences.children.map((each) => ({ ...each, speaking: null }));
+  return { ...data, conferences: { ...data.conferences, children } };
 }
 
 /** @param {Status | undefined} status */
@@ -118,12 +132,21 @@ async function refresh(name, asked, path) {
     const answer = await get(asked);
     if (answer === data[name] || path() !== asked) return;
     data[name] = answer;
-    if (name === "status") isReachable = true;
+    if (name === "status") [isReachable, answeredAt] = [true, performance.now()];
   } catch (error) {
     if (!(error instanceof TokenRefused)) isReachable = false;
     else if (offered === token.get() && !isLocked) return lock();
   }
   draw();
+}
+
+/** A server that hangs refuses nothing, so only the clock can tell. */
+function watch() {
+  if (isLocked || document.hidden) answeredAt = performance.now();
+  if (isReachable && performance.now() - answeredAt > OVERDUE_MS) {
+    isReachable = false;
+    draw();
+  }
 }
 
 function lock() {
@@ -142,15 +165,17 @@ function wake() {
 function readAddress() {
   const [name, query] = location.hash.slice(1).split("?");
   const wanted = VIEWS.find((each) => each.name === name) ?? VIEWS[0];
-  if (wanted !== view) search.value = "";
-  view = wanted;
   choices.id = new URLSearchParams(query).get("id");
+  if (wanted !== view || (wanted.name === "conferences" && choices.id)) search.value = "";
+  // Only the open view's feed is followed, so what is left of another's is old.
+  if (wanted !== view) [data.conferences, data.ended] = [undefined, undefined];
+  view = wanted;
   data.call = undefined;
   readSearch();
 }
 
 function readSearch() {
-  const words = search.value.toLowerCase().split(/\s+/).filter(Boolean);
+  const words = wordsOf(search.value);
   if (words.join(" ") !== choices.words.join(" ")) {
     choices.lengths.clear();
     choices.closed.clear();
@@ -194,6 +219,10 @@ byId("view").addEventListener("click", ({ target }) => {
 });
 
 search.addEventListener("input", () => {
+  if (view.name === "conferences" && choices.id) {
+    choices.id = null;
+    history.replaceState(null, "", "#conferences");
+  }
   readSearch();
   draw();
 });
@@ -205,6 +234,10 @@ window.addEventListener("hashchange", () => {
 });
 
 document.addEventListener("keydown", obeyKey);
-document.addEventListener("visibilitychange", wake);
+document.addEventListener("visibilitychange", () => {
+  [data.conferences, answeredAt] = [undefined, performance.now()];
+  wake();
+});
+setInterval(watch, 200);
 readAddress();
 for (const feed of FEEDS) follow(feed);

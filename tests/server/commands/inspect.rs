@@ -58,3 +58,25 @@ fn status_and_tree_show_a_running_server_with_its_token() {
     );
     server.finish_with([call]);
 }
+
+#[test]
+fn tree_shows_one_call_with_its_streams_by_connection_or_call_id_and_then_its_record() {
+    let server = Server::start();
+    let (call, other) = (server.call(), server.call());
+    call.ask(&join(&call.id(), &call.id(), ""));
+    let tree = |id: &str| server.setup.command().args(["tree", id]).output().unwrap();
+    let printed = |id: &str| String::from_utf8(tree(id).stdout).unwrap();
+    for id in [call.id(), call.call_id()] {
+        let shown = printed(&id);
+        assert_mentions(&shown, &[&format!("connection {}", call.id()), "─ stream"]);
+        assert!(!shown.contains(&other.id()), "{shown}");
+    }
+    call.bye().unwrap();
+    wait_until("the record", || {
+        printed(&call.call_id()).contains("end_reason=bye")
+    });
+    let unknown = tree("../status?");
+    assert!(!unknown.status.success());
+    assert_mentions(&String::from_utf8_lossy(&unknown.stderr), &["no call"]);
+    server.finish_with([other]);
+}
