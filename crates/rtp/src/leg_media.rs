@@ -20,6 +20,8 @@ pub struct LegMedia {
     /// A track stays when an offer turns it off, so that its streams and its statistics go on.
     tracks: SmallVec<[Track; 1]>,
     is_open: bool,
+    /// Its first track is not `sendrecv`, so the peer may be silent for ever.
+    is_held: bool,
 }
 
 struct Track {
@@ -69,6 +71,8 @@ impl LegMedia {
         for transport in &mut self.transports {
             transport.configure(session.transport(transport.id), now);
         }
+        let direction = session.tracks.first().map(|track| track.direction);
+        self.is_held = !direction.is_some_and(|flow| flow.we_send && flow.peer_sends);
         session.tracks.iter().for_each(|spec| self.place(spec));
         for Track { transport, body } in &mut self.tracks {
             let (transport, kind) = (&mut self.transports[*transport], body.kind());
@@ -190,7 +194,7 @@ impl LegMedia {
                 other => notify(other),
             });
         }
-        if has_fallen_silent && !self.transports.iter().any(Transport::is_alive) {
+        if has_fallen_silent && !self.is_held && !self.transports.iter().any(Transport::is_alive) {
             notify(Notice::Silent);
         }
         if let Some(mut video) = self.video_channel() {

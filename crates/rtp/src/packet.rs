@@ -65,6 +65,18 @@ impl<'a> Packet<'a> {
 }
 
 impl PacketId {
+    /// From the fixed header alone, which SRTP leaves in the clear.
+    pub(crate) fn read(datagram: &[u8]) -> Option<Self> {
+        let [[_, _, high, low], timestamp, ssrc, ..] = *datagram.as_chunks().0 else {
+            return None;
+        };
+        Some(Self {
+            ssrc: Ssrc(u32::from_be_bytes(ssrc)),
+            sequence: Sequence(u16::from_be_bytes([high, low])),
+            timestamp: Timestamp(u32::from_be_bytes(timestamp)),
+        })
+    }
+
     /// Negative if `self` is the earlier one.
     pub(crate) fn packets_after(self, other: Self) -> i64 {
         i64::from(self.sequence.0.wrapping_sub(other.sequence.0) as i16)

@@ -31,6 +31,8 @@ pub struct Statistics {
     pub from_strangers: u64,
     /// Of what we receive (RFC 3550 §6.4.1).
     pub jitter: Duration,
+    /// Without one, the three `peer_` figures mean nothing.
+    pub has_peer_report: bool,
     /// How many of our packets the peer reports as lost.
     pub peer_lost: u64,
     /// The share of them, from 0 to 1, that it lost between its last two reports.
@@ -41,4 +43,20 @@ pub struct Statistics {
     pub buffer_delay: Duration,
     /// Where the peer's media really comes from.
     pub latched: Option<SocketAddr>,
+    /// Whether the peer has sent a digit, or audio that is more than digital silence.
+    pub has_sound: bool,
+    pub discards: Discards,
+}
+
+/// RTP that was dropped for a cause that an operator can mend. Counts are of packets.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Discards {
+    /// From a source that the policy refuses, and the latest such source.
+    pub refused: u64,
+    pub refused_source: Option<SocketAddr>,
+    /// Of a payload type that was not agreed, and the latest such type.
+    pub of_unknown_type: u64,
+    pub unknown_type: Option<u8>,
+    /// Refused by SRTP, other than as a duplicate.
+    pub not_authentic: u64,
 }

@@ -27,7 +27,7 @@ mod voice;
 pub use buffer::Buffer;
 pub use clamp::Clamp;
 pub use clip::Clip;
-pub use codec::{BadPacket, Decoder, Encoder, packet_duration};
+pub use codec::{BadPacket, Decoder, Encoder, packet_duration, suits_listener};
 pub use conceal::Concealer;
 pub use dtmf_detector::{DtmfChange, DtmfDetector};
 pub use frame::Frame;

@@ -8,6 +8,8 @@ use sound::{Decoder, DtmfChange, DtmfDetector, Frame};
 
 use super::jitter::Insertion;
 use super::playout::Playout;
+use super::restamper::Restamper;
+use super::sound_check::SoundCheck;
 use super::{Sound, ticks_of};
 use crate::DtmfSignal;
 use crate::Footprint;
@@ -37,11 +39,13 @@ pub(super) struct Incoming {
     /// Only where the call has no telephone-event.
     tones: Option<Box<ToneListener>>,
     signals: Vec<DtmfSignal>,
-    /// The end of a digit that an offer cut off, until the next step.
+    /// Found between two steps, such as the end of a digit that an offer cut off.
     cut_off: Vec<DtmfSignal>,
     /// The codec and ticks of the last packet, and how many more like it make them the rule.
     shape: Option<(AudioCodec, i64)>,
     unsettled: u8,
+    restamper: Restamper,
+    pub(super) sound_check: SoundCheck,
     pub(super) late: u64,
     pub(super) bad: u64,
 }
@@ -88,10 +92,14 @@ impl Incoming {
     /// Returns the packet if it is sound, and deals with it if it is not.
     pub(super) fn sort<'a>(&mut self, packet: Packet<'a>, arrival: Instant) -> Option<Sound<'a>> {
         if let Some(codec) = find(&self.sounds, packet.payload_type) {
-            return self.measure(packet, codec);
+            let mut sound = self.measure(packet, codec)?;
+            self.restamper.mend(&mut sound, arrival);
+            self.sound_check.take(sound);
+            return Some(sound);
         }
         if let Some(clock) = find(&self.event_types, packet.payload_type) {
             self.events.read(packet, clock, arrival, &mut self.signals);
+            self.sound_check.hear_sound();
         }
         if let Some(playout) = &mut self.playout {
             playout.pause();
@@ -209,6 +217,18 @@ impl Incoming {
     pub(super) fn clear_digits(&mut self) {
         self.signals.clear();
         self.signals.append(&mut self.cut_off);
+    }
+
+    /// Leaves them for the next step to give.
+    pub(super) fn keep_digits(&mut self) {
+        self.cut_off.append(&mut self.signals);
+    }
+
+    pub(super) fn copy_unplayed(&self, frame: &mut Frame) {
+        match &self.playout {
+            Some(playout) => playout.copy_unplayed(frame),
+            None => frame.set_silent(),
+        }
     }
 
     pub(super) fn digits(&self) -> &[DtmfSignal] {

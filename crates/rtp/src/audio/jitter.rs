@@ -142,6 +142,26 @@ impl JitterBuffer {
         }
     }
 
+    /// If just one packet is missing and the next has come: takes the gap, and shows that packet.
+    pub(super) fn take_lone_loss(&mut self) -> Option<(i64, &[u8])> {
+        let next = self.queue.front().filter(|next| !next.after_silence)?;
+        let gap = next.start - self.cursor;
+        (gap == next.end - next.start).then(|| {
+            self.cursor = next.start;
+            (gap, &next.payload[..])
+        })
+    }
+
+    /// The last few payloads that were taken, oldest first.
+    pub(super) fn played(&self) -> impl Iterator<Item = &[u8]> {
+        self.played.iter().map(|slot| &slot.payload[..])
+    }
+
+    /// Each payload that waits, with the ticks until it is due.
+    pub(super) fn waiting(&self) -> impl Iterator<Item = (i64, &[u8])> {
+        (self.queue.iter()).map(|slot| ((slot.start - self.cursor).max(0), &slot.payload[..]))
+    }
+
     pub(super) fn set_in_hand(&mut self, ticks: i64) {
         self.in_hand = ticks;
     }

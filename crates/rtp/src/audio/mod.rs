@@ -6,7 +6,9 @@ mod jitter;
 mod outgoing;
 mod playout;
 mod relay;
+mod restamper;
 mod sample_queue;
+mod sound_check;
 
 use std::time::{Duration, Instant};
 
@@ -91,6 +93,7 @@ impl AudioTrack {
         self.peer_sends
             && from.ptime == to.ptime
             && fits(from.codec)
+            && sound::suits_listener(to.codec, &from.parameters, &to.parameters)
             && self.incoming.is_uniform(to.ptime, fits)
     }
 
@@ -102,6 +105,7 @@ impl AudioTrack {
     pub(crate) fn add_to(&self, statistics: &mut Statistics) {
         statistics.late += self.incoming.late;
         statistics.bad += self.incoming.bad;
+        statistics.has_sound = self.incoming.sound_check.has_sound;
         statistics.buffer_delay = self.incoming.delay();
     }
 
@@ -148,6 +152,20 @@ impl AudioChannel<'_> {
         });
         incoming.expire_digits(now);
         self.link.exchange_reports(now, inbox);
+    }
+
+    /// Between two steps: a copy of the sound that has come and is still to be pulled, for a
+    /// listener that will not be there then.
+    pub fn copy_unplayed(&mut self, now: Instant, inbox: &mut Inbox, frame: &mut Frame) {
+        let incoming = &mut self.track.incoming;
+        incoming.clear_digits();
+        self.link.receive(now, inbox, |packet, arrival| {
+            if let Some(sound) = incoming.sort(packet, arrival) {
+                incoming.buffer(sound);
+            }
+        });
+        incoming.keep_digits();
+        incoming.copy_unplayed(frame);
     }
 
     /// Sends `period` of sound, or of silence. `frame` may be left at the codec's rate.

@@ -8,12 +8,12 @@ use sound::{Buffer, Converter, Encoder, Frame, g711};
 use super::relay::Relay;
 use super::sample_queue::SampleQueue;
 use super::{Sound, ticks_of};
+use crate::DtmfSignal;
 use crate::Footprint;
-use crate::dtmf::EventWriter;
+use crate::dtmf::{DtmfSender, Filling};
 use crate::packet::{Header, Timestamp};
 use crate::stream::Sender;
 use crate::transport::Link;
-use crate::{DtmfSignal, DtmfTones};
 
 /// Further behind the clock than this, the timestamp leaps. Less may be a step that merely ran late.
 const MOST_BEHIND: Duration = Duration::from_millis(30);
@@ -28,17 +28,11 @@ pub(super) struct Outgoing {
     converter: Converter,
     encoder: Encoder,
     /// The peer's, for which the encoder was made.
-    parameters: Parameters,
+    pub(super) parameters: Parameters,
     /// Sound that does not fill a packet yet.
     queue: SampleQueue,
-    digits: Dtmf,
+    digits: DtmfSender,
     relay: Option<Box<Relay>>,
-}
-
-enum Dtmf {
-    Events(EventWriter),
-    /// With a frame of their own, because the caller's may go to others too.
-    Tones(DtmfTones, Box<Frame>),
 }
 
 /// Where our stream has got to.
@@ -104,32 +98,18 @@ impl Outgoing {
             encoder: Encoder::for_peer(codec, &format.parameters),
             parameters: format.parameters.clone(),
             queue: SampleQueue::new(codec),
-            digits: match &format.events {
-                Some(events) => Dtmf::Events(EventWriter::new(events)),
-                None => Dtmf::Tones(DtmfTones::default(), Box::default()),
-            },
+            digits: DtmfSender::new(format),
             relay: None,
         }
     }
 
     /// Whether a digit that is being sent can go on under `format`.
     pub(super) fn fits(&self, format: &AudioFormat) -> bool {
-        self.codec == format.codec && self.has_dtmf_of(format)
-    }
-
-    fn has_dtmf_of(&self, format: &AudioFormat) -> bool {
-        match (&self.digits, &format.events) {
-            (Dtmf::Events(writer), Some(events)) => writer.writes(events),
-            (Dtmf::Tones(..), None) => true,
-            _ => false,
-        }
+        self.codec == format.codec && self.digits.fits(format)
     }
 
     pub(super) fn signal(&mut self, signal: DtmfSignal) {
-        match &mut self.digits {
-            Dtmf::Events(writer) => writer.signal(signal),
-            Dtmf::Tones(tones, _) => tones.signal(signal),
-        }
+        self.digits.signal(signal);
     }
 
     pub(super) fn has_digits(&self) -> bool {
@@ -137,18 +117,12 @@ impl Outgoing {
     }
 
     pub(super) fn release_digits(&mut self) {
-        match &mut self.digits {
-            Dtmf::Events(writer) => writer.release(),
-            Dtmf::Tones(tones, _) => tones.release(),
-        }
+        self.digits.release();
     }
 
     /// Ends the digit that is being sent at once, and forgets those that wait.
     pub(super) fn cut_digits(&mut self, now: Instant, link: &mut Link<'_>) {
-        match &mut self.digits {
-            Dtmf::Events(writer) => writer.cut(now, link),
-            Dtmf::Tones(tones, _) => *tones = DtmfTones::default(),
-        }
+        self.digits.cut(now, link);
     }
 
     /// Without a frame, only digits are sent.
@@ -178,25 +152,19 @@ impl Outgoing {
             // It is the forwarded stream that ran ahead, so our clock follows it and no sound is left out.
             link.sender_mut().set_clock(self.position.timestamp, now);
         }
-        let mut frame = frame;
-        match &mut self.digits {
-            Dtmf::Events(writer) => {
-                let timestamp = self.position.timestamp.plus(queued);
-                writer.step(now, period, timestamp, link);
-                if writer.is_holding() {
-                    let ticks = self.codec.clock_rate().ticks_in(period);
-                    self.position.timestamp = timestamp.plus(ticks);
-                    self.queue.clear();
-                    self.relay = None;
-                    return;
-                }
+        let timestamp = self.position.timestamp.plus(queued);
+        let mut filling = self.digits.step(now, period, self.ptime, timestamp, link);
+        let frame = match &mut filling {
+            Filling::Nothing => frame,
+            Filling::Tone(tone) => Some(tone),
+            Filling::Event => {
+                let ticks = self.codec.clock_rate().ticks_in(period);
+                self.position.timestamp = timestamp.plus(ticks);
+                self.queue.clear();
+                self.relay = None;
+                return;
             }
-            Dtmf::Tones(tones, own) => {
-                if tones.fill(period, own) {
-                    frame = Some(own);
-                }
-            }
-        }
+        };
         if let Some(frame) = frame {
             self.relay = None;
             enqueue(
@@ -273,22 +241,6 @@ impl Outgoing {
     pub(super) fn trace(&self, footprint: &mut Footprint) {
         if let Some(relay) = &self.relay {
             footprint.add(&**relay);
-        }
-    }
-}
-
-impl Dtmf {
-    fn is_idle(&self) -> bool {
-        match self {
-            Self::Events(writer) => writer.is_idle(),
-            Self::Tones(tones, _) => tones.is_idle(),
-        }
-    }
-
-    fn is_holding(&self) -> bool {
-        match self {
-            Self::Events(writer) => writer.is_holding(),
-            Self::Tones(tones, _) => tones.is_sounding(),
         }
     }
 }

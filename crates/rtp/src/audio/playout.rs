@@ -79,6 +79,12 @@ impl Playout {
         let (codec, buffer, voice) = (self.voice.codec, &mut self.buffer, &mut self.voice);
         let wanted = codec.sample_rate().samples_in(period);
         while voice.queue.len() < wanted {
+            if voice.decoder.has_redundancy()
+                && let Some((ticks, next)) = buffer.take_lone_loss()
+            {
+                voice.recover(samples_of(codec, ticks), next);
+                continue;
+            }
             let surplus = buffer.surplus();
             match buffer.take(ticks_of(codec, wanted - voice.queue.len())) {
                 Piece::Packet(payload) => {
@@ -95,6 +101,23 @@ impl Playout {
             frame.set_silent();
         }
         buffer.set_in_hand(ticks_of(codec, voice.queue.len()));
+    }
+
+    pub(super) fn copy_unplayed(&self, frame: &mut Frame) {
+        let codec = self.voice.codec;
+        // The call's decoder must not run ahead. Another learns its state from the packets before.
+        let mut decoder = Decoder::new(codec);
+        let samples = frame.write_linear(codec.sample_rate());
+        for payload in self.buffer.played() {
+            let _ = decoder.decode(payload, samples);
+            samples.clear();
+        }
+        self.voice.queue.copy_to(samples);
+        let in_hand = samples.len();
+        for (ticks, payload) in self.buffer.waiting() {
+            samples.resize(samples.len().max(in_hand + samples_of(codec, ticks)), 0);
+            let _ = decoder.decode(payload, samples);
+        }
     }
 
     pub(super) fn trace(&self, footprint: &mut Footprint) {
@@ -171,6 +194,20 @@ impl Voice {
             samples[cut + index] = (early + (late - early) * index as i32 / fade as i32) as i16;
         }
         cut
+    }
+
+    /// Makes a lost packet's sound from the copy that the `next` may carry.
+    fn recover(&mut self, count: usize, next: &[u8]) {
+        self.samples.clear();
+        if !self.decoder.recover(next, count, &mut self.samples) {
+            return self.conceal(count);
+        }
+        if std::mem::take(&mut self.concealing) {
+            self.concealer.resume(&mut self.samples);
+        }
+        self.concealer.heard(&self.samples);
+        self.queue.add_samples(&self.samples);
+        self.silent_tail = 0;
     }
 
     fn conceal(&mut self, count: usize) {

@@ -52,6 +52,13 @@ impl SampleQueue {
         }
     }
 
+    pub(super) fn copy_to(&self, copy: &mut Vec<i16>) {
+        match self {
+            Self::G711(law, codes) => g711::decode(*law, codes, copy),
+            Self::Linear(_, samples) => copy.extend_from_slice(samples),
+        }
+    }
+
     pub(super) fn take_frame(&mut self, count: usize, frame: &mut Frame) {
         match self {
             Self::G711(law, codes) => frame.write_g711(*law).extend_from_slice(&codes[..count]),

@@ -1,8 +1,10 @@
 //! DTMF digits in both directions, as RFC 4733 events and as tones.
 
+mod doubled;
 mod event;
 mod queue;
 mod reader;
+mod sender;
 mod tones;
 mod writer;
 
@@ -10,9 +12,10 @@ use std::time::Duration;
 
 use formats::Digit;
 
+pub use doubled::DoubledDigits;
 pub(crate) use reader::EventReader;
+pub(crate) use sender::{DtmfSender, Filling};
 pub use tones::DtmfTones;
-pub(crate) use writer::EventWriter;
 
 /// A channel follows each `Down` by its `Up` before the next `Down`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

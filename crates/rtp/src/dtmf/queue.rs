@@ -74,6 +74,11 @@ impl DtmfQueue {
         Some(Moment::Released(*press, held))
     }
 
+    /// The digit that is being sent, or is next.
+    pub(super) fn first(&self) -> Option<Digit> {
+        self.presses.front().map(|press| press.digit)
+    }
+
     pub(super) fn is_idle(&self) -> bool {
         self.presses.is_empty() && self.pause_left.is_zero()
     }

@@ -6,10 +6,10 @@ use formats::SampleRate;
 use sound::{Frame, Tone};
 
 use super::DtmfSignal;
-use super::queue::{DtmfQueue, Moment};
+use super::queue::{DtmfQueue, Moment, Press};
 
 /// What every detector must take for a digit (ITU-T Q.24).
-const SHORTEST_TONE: Duration = Duration::from_millis(40);
+pub(super) const SHORTEST_TONE: Duration = Duration::from_millis(40);
 /// In decibels below 0 dBm0. Two louder sines would clip.
 const LOUDEST: u8 = 3;
 
@@ -37,12 +37,7 @@ impl DtmfTones {
             self.tone = None;
             return false;
         };
-        let level = -f32::from(press.volume.max(LOUDEST));
-        let tone = self
-            .tone
-            .get_or_insert_with(|| Box::new(Tone::digit(press.digit, level)));
-        let rate = SampleRate::NARROW;
-        tone.fill(rate, rate.samples_in(period), frame.write_linear(rate));
+        sound(press, &mut self.tone, period, frame);
         true
     }
 
@@ -50,8 +45,17 @@ impl DtmfTones {
     pub fn is_idle(&self) -> bool {
         self.queue.is_idle() && self.tone.is_none()
     }
+}
 
-    pub(crate) fn is_sounding(&self) -> bool {
-        self.queue.is_holding()
-    }
+/// Replaces `frame` by the next `period` of a press's `tone`, which it starts if there is none.
+pub(super) fn sound(
+    press: Press,
+    tone: &mut Option<Box<Tone>>,
+    period: Duration,
+    frame: &mut Frame,
+) {
+    let level = -f32::from(press.volume.max(LOUDEST));
+    let tone = tone.get_or_insert_with(|| Box::new(Tone::digit(press.digit, level)));
+    let rate = SampleRate::NARROW;
+    tone.fill(rate, rate.samples_in(period), frame.write_linear(rate));
 }

@@ -4,88 +4,123 @@ use std::time::{Duration, Instant};
 
 use formats::{ClockRate, EventFormat, PayloadType};
 
-use super::DtmfSignal;
 use super::event::{END_PACKETS, Event};
-use super::queue::{DtmfQueue, Moment, Press};
+use super::queue::{Moment, Press};
 use crate::packet::{Header, Timestamp};
 use crate::transport::Link;
 
 const UPDATE_INTERVAL: Duration = Duration::from_millis(20);
 /// What the first packet claims, since some receivers ignore a duration of zero.
-const FIRST_DURATION: Duration = Duration::from_millis(10);
+pub(super) const FIRST_DURATION: Duration = Duration::from_millis(10);
 
-pub(crate) struct EventWriter {
+pub(super) struct EventWriter {
     payload_type: PayloadType,
     clock: ClockRate,
-    queue: DtmfQueue,
     /// Of the press that is being sent: its timestamp, the duration in its last packet, and
     /// the ticks of its earlier segments.
     timestamp: Timestamp,
     reported: Duration,
     earlier_ticks: u32,
+    ending: Option<Ending>,
+}
+
+/// The end of a press is repeated a packet time apart, so that one burst of loss does not take all
+/// its copies (RFC 4733 §2.5.1.4).
+struct Ending {
+    event: Event,
+    copies_left: u8,
+    waited_ms: u16,
 }
 
 impl EventWriter {
-    pub(crate) fn new(format: &EventFormat) -> Self {
+    pub(super) fn new(format: &EventFormat) -> Self {
         Self {
             payload_type: format.payload_type,
             clock: format.clock,
-            queue: DtmfQueue::default(),
             timestamp: Timestamp(0),
             reported: Duration::ZERO,
             earlier_ticks: 0,
+            ending: None,
         }
     }
 
-    pub(crate) fn writes(&self, format: &EventFormat) -> bool {
+    pub(super) fn writes(&self, format: &EventFormat) -> bool {
         (self.payload_type, self.clock) == (format.payload_type, format.clock)
     }
 
-    pub(crate) fn signal(&mut self, signal: DtmfSignal) {
-        self.queue.signal(signal);
-    }
-
-    pub(crate) fn release(&mut self) {
-        self.queue.release();
-    }
-
-    pub(crate) fn is_idle(&self) -> bool {
-        self.queue.is_idle()
-    }
-
-    pub(crate) fn is_holding(&self) -> bool {
-        self.queue.is_holding()
+    pub(super) fn is_ending(&self) -> bool {
+        self.ending.is_some()
     }
 
     /// `timestamp` is that of the step's sound, whose place a held digit takes.
-    pub(crate) fn step(
+    pub(super) fn write(
         &mut self,
         now: Instant,
-        period: Duration,
+        moment: Moment,
         timestamp: Timestamp,
         link: &mut Link<'_>,
     ) {
-        match self.queue.advance(period, FIRST_DURATION) {
-            Some(Moment::Held(press, Duration::ZERO)) => {
+        match moment {
+            Moment::Held(press, Duration::ZERO) => {
+                self.finish_ending(now, link);
                 (self.timestamp, self.reported, self.earlier_ticks) =
                     (timestamp, Duration::ZERO, 0);
                 self.report(now, press, FIRST_DURATION, false, link);
             }
-            Some(Moment::Held(press, held)) if held >= self.next_update() => {
+            Moment::Held(press, held) if held >= self.next_update() => {
                 self.report(now, press, held, false, link);
             }
-            Some(Moment::Released(press, duration)) => {
-                self.report(now, press, duration, true, link)
-            }
-            _ => {}
+            Moment::Held(..) => {}
+            Moment::Released(press, duration) => self.report(now, press, duration, true, link),
         }
     }
 
-    /// Ends the digit that is being sent at once, and forgets those that wait.
-    pub(crate) fn cut(&mut self, now: Instant, link: &mut Link<'_>) {
-        if let Some(Moment::Released(press, duration)) = self.queue.cut() {
-            self.report(now, press, duration, true, link);
+    /// Sends at once the `end` of the press that is being sent, and all copies that are still due.
+    pub(super) fn cut(&mut self, now: Instant, end: Option<Moment>, link: &mut Link<'_>) {
+        if let Some(end) = end {
+            self.write(now, end, self.timestamp, link);
         }
+        self.finish_ending(now, link);
+    }
+
+    /// Call it at every step.
+    pub(super) fn repeat_end_when_due(
+        &mut self,
+        now: Instant,
+        period: Duration,
+        ptime: Duration,
+        link: &mut Link<'_>,
+    ) {
+        if let Some(ending) = &mut self.ending {
+            ending.waited_ms += period.as_millis() as u16;
+            if u128::from(ending.waited_ms) >= ptime.as_millis() {
+                self.repeat_end(now, link);
+            }
+        }
+    }
+
+    fn finish_ending(&mut self, now: Instant, link: &mut Link<'_>) {
+        while self.is_ending() {
+            self.repeat_end(now, link);
+        }
+    }
+
+    fn repeat_end(&mut self, now: Instant, link: &mut Link<'_>) {
+        if let Some(Ending {
+            event, copies_left, ..
+        }) = self.ending.take()
+        {
+            self.send_end(now, event, copies_left - 1, link);
+        }
+    }
+
+    fn send_end(&mut self, now: Instant, event: Event, copies_left: u8, link: &mut Link<'_>) {
+        self.send(now, event, false, link);
+        self.ending = (copies_left > 0).then_some(Ending {
+            event,
+            copies_left,
+            waited_ms: 0,
+        });
     }
 
     fn next_update(&self) -> Duration {
@@ -109,36 +144,36 @@ impl EventWriter {
             .clock
             .ticks_in(self.reported)
             .wrapping_sub(self.earlier_ticks);
-        let (payload_type, sound_clock) = (self.payload_type, link.sender().rate());
-        let mut send = |timestamp, duration, end| {
-            let (digit, volume) = (press.digit, press.volume);
-            let event = Event {
-                digit,
-                end,
-                volume,
-                duration,
-            };
-            link.send(
-                now,
-                Header {
-                    payload_type,
-                    marker,
-                    timestamp,
-                },
-                &event.to_bytes(),
-            );
+        let (digit, volume) = (press.digit, press.volume);
+        let event = |duration, end| Event {
+            digit,
+            end,
+            volume,
+            duration,
         };
         // A press that outlasts the duration field goes on in a new segment (RFC 4733 §2.5.1.3).
         let segment = u32::from(u16::MAX);
         if ticks > segment {
-            send(self.timestamp, u16::MAX, false);
+            self.send(now, event(u16::MAX, false), marker, link);
+            let sound_clock = link.sender().rate();
             let length = u64::from(segment) * u64::from(sound_clock.0) / u64::from(self.clock.0);
             self.timestamp = self.timestamp.plus(length as u32);
             self.earlier_ticks = self.earlier_ticks.wrapping_add(segment);
             ticks -= segment;
         }
-        for _ in 0..if end { END_PACKETS } else { 1 } {
-            send(self.timestamp, ticks as u16, end);
+        if end {
+            self.send_end(now, event(ticks as u16, true), END_PACKETS - 1, link);
+        } else {
+            self.send(now, event(ticks as u16, false), marker, link);
         }
+    }
+
+    fn send(&self, now: Instant, event: Event, marker: bool, link: &mut Link<'_>) {
+        let header = Header {
+            payload_type: self.payload_type,
+            marker,
+            timestamp: self.timestamp,
+        };
+        link.send(now, header, &event.to_bytes());
     }
 }

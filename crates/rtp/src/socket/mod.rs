@@ -1,6 +1,7 @@
 //! Where datagrams come from and go to: real UDP, or a link in virtual time.
 
 mod inbox;
+mod local_address;
 mod outbox;
 mod poller;
 mod system;
@@ -28,11 +29,18 @@ pub trait Socket: Send {
     /// False if the datagram could not leave. One that waits in [`send_in_runs`] counts as sent.
     fn send(&mut self, now: Instant, datagram: &[u8], to: SocketAddr) -> bool;
 
-    /// Takes new datagrams only from `peer`, and sends to it more cheaply.
+    /// Asks to take new datagrams only from `peer`, and to send to it more cheaply. It also does
+    /// what [`answer`](Self::answer) does.
     fn connect(&mut self, peer: SocketAddr);
 
     /// Undoes `connect`, and keeps the port.
     fn disconnect(&mut self);
+
+    /// On a wildcard address: sends from `local`, if that is an address of this machine.
+    fn send_from(&mut self, _local: IpAddr) {}
+
+    /// On a wildcard address: sends from the one at which the latest read had a datagram of `peer`.
+    fn answer(&mut self, _peer: SocketAddr) {}
 
     /// Asks for room to hold a burst of `bytes`.
     fn reserve(&mut self, _bytes: usize) {}

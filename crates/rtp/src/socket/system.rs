@@ -4,17 +4,24 @@
 
 use std::io;
 use std::mem;
-use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV6};
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::ptr;
 use std::time::{Duration, SystemTime};
 
 use super::inbox::{Inbox, Label, SLOT_BYTES, SLOTS};
+use super::local_address::PacketInfo;
 
 /// Bounds the error when the wall clock is set while a datagram waits.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
 
-/// The one control message that we ask for, laid out as the kernel writes it.
+/// The control messages that we ask for, laid out as the kernel writes them.
+#[repr(C)]
+struct Control {
+    stamp: Stamp,
+    info: PacketInfo,
+}
+
 #[repr(C)]
 struct Stamp {
     header: libc::cmsghdr,
@@ -26,7 +33,7 @@ struct Envelope {
     room: libc::iovec,
     /// Large enough for either family.
     from: libc::sockaddr_in6,
-    stamp: Stamp,
+    control: Control,
 }
 
 impl Envelope {
@@ -40,14 +47,19 @@ impl Envelope {
         header.msg_iovlen = 1;
         header.msg_name = (&raw mut self.from).cast();
         header.msg_namelen = size_of::<libc::sockaddr_in6>() as _;
-        header.msg_control = (&raw mut self.stamp).cast();
-        header.msg_controllen = size_of::<Stamp>() as _;
+        header.msg_control = (&raw mut self.control).cast();
+        header.msg_controllen = size_of::<Control>() as _;
         header
     }
 }
 
-/// Fills the rest of `inbox` by one `recvmmsg`.
-pub(super) fn receive_batch(socket: BorrowedFd<'_>, inbox: &mut Inbox) -> io::Result<()> {
+/// Fills the rest of `inbox` by one `recvmmsg`. `note` is given the source and destination of
+/// each datagram, where the socket asks for destinations.
+pub(super) fn receive_batch(
+    socket: BorrowedFd<'_>,
+    inbox: &mut Inbox,
+    mut note: impl FnMut(SocketAddr, IpAddr),
+) -> io::Result<()> {
     let taken = inbox.labels.len();
     // SAFETY: these C structures hold only integers and raw pointers, for which zero is valid.
     let (mut envelopes, mut headers): ([Envelope; SLOTS], [libc::mmsghdr; SLOTS]) =
@@ -63,11 +75,14 @@ pub(super) fn receive_batch(socket: BorrowedFd<'_>, inbox: &mut Inbox) -> io::Re
     let wall = wall_clock();
     let received = headers.iter().zip(&envelopes).take(count as usize);
     for (slot, (header, envelope)) in (taken..).zip(received) {
+        if let Some(destination) = envelope.control.info.destination() {
+            note(address(&envelope.from), destination);
+        }
         inbox.labels.push(Label {
             slot,
             length: length_if_whole(&header.msg_hdr, header.msg_len as usize),
             from: address(&envelope.from),
-            waited: envelope.stamp.age(wall),
+            waited: envelope.control.stamp.age(wall),
         });
     }
     Ok(())
@@ -93,7 +108,7 @@ pub(super) fn receive_one(
         slot: 0,
         length: length_if_whole(&header, length as usize),
         from: peer,
-        waited: envelope.stamp.age(wall_clock()),
+        waited: envelope.control.stamp.age(wall_clock()),
     });
     Ok(())
 }

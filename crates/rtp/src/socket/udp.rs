@@ -1,14 +1,14 @@
 //! A real UDP socket.
 
 use std::io;
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, AsRawFd, RawFd};
 use std::time::{Duration, Instant};
 
 use socket2::{Domain, SockRef, Type};
 
 use super::system::{self, past_icmp_error};
-use super::{Inbox, Socket, outbox};
+use super::{Inbox, Socket, local_address, outbox};
 
 /// DSCP 46 (RFC 3246), in the upper six bits of the traffic class.
 const EXPEDITED_FORWARDING: u32 = 46 << 2;
@@ -22,6 +22,16 @@ pub(super) struct Udp {
     peer: Option<SocketAddr>,
     /// When it was last read, if that found exactly one datagram.
     steady_since: Option<Instant>,
+    wildcard: Option<Box<Wildcard>>,
+}
+
+/// What a socket on every address knows of the one that its peer uses.
+struct Wildcard {
+    bound: IpAddr,
+    /// The source and destination of each datagram of the latest read.
+    arrivals: Vec<(SocketAddr, IpAddr)>,
+    /// With `None` the routes choose.
+    source: Option<IpAddr>,
 }
 
 impl Udp {
@@ -35,8 +45,18 @@ impl Udp {
             SocketAddr::V6(_) => socket.set_tclass_v6(EXPEDITED_FORWARDING),
         };
         let _ = system::stamp_arrivals(socket.as_fd());
+        let (socket, bound) = (socket.into(), address.ip());
+        let wildcard = bound.is_unspecified().then(|| {
+            local_address::note_destinations(&socket, bound, true);
+            Box::new(Wildcard {
+                bound,
+                arrivals: Vec::new(),
+                source: None,
+            })
+        });
         Ok(Self {
-            socket: socket.into(),
+            socket,
+            wildcard,
             peer: None,
             steady_since: None,
         })
@@ -62,7 +82,10 @@ impl Socket for Udp {
                     .any(|label| !is_of_this_step(label.waited))
             });
         if is_behind {
-            past_icmp_error(|| system::receive_batch(socket, inbox));
+            let mut arrivals = self.wildcard.as_mut().map(|each| &mut each.arrivals);
+            arrivals.iter_mut().for_each(|arrivals| arrivals.clear());
+            let mut note = |from, to| arrivals.iter_mut().for_each(|all| all.push((from, to)));
+            past_icmp_error(|| system::receive_batch(socket, inbox, &mut note));
         }
         self.steady_since = (inbox.labels.len() == 1).then_some(now);
     }
@@ -88,6 +111,16 @@ impl Socket for Udp {
                 || past_icmp_error(|| self.socket.send(datagram));
         }
         outbox::flush();
+        if let Some(wildcard) = &mut self.wildcard
+            && let Some(source) = wildcard.source
+        {
+            match local_address::send_from(&self.socket, source, datagram, to) {
+                Ok(_) => return true,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => return false,
+                // It is a NAT's address, or one that has floated away.
+                Err(_) => wildcard.source = None,
+            }
+        }
         past_icmp_error(|| self.socket.send_to(datagram, to))
     }
 
@@ -97,12 +130,39 @@ impl Socket for Udp {
         self.steady_since = None;
         // If this fails the socket only stays slower: the transport checks each source itself.
         self.peer = self.socket.connect(peer).ok().map(|()| peer);
+        self.answer(peer);
+        let Some(wildcard) = self.wildcard.as_ref().filter(|_| self.peer.is_some()) else {
+            return;
+        };
+        // Connecting has narrowed it to the address that the routes prefer, and it hears no other.
+        let chosen = self.socket.local_addr().map(|address| address.ip()).ok();
+        if wildcard.source.is_none_or(|source| Some(source) == chosen) {
+            local_address::note_destinations(&self.socket, wildcard.bound, false);
+        } else {
+            self.disconnect();
+        }
     }
 
     fn disconnect(&mut self) {
         outbox::flush();
         if self.peer.is_some() && system::disconnect(self.socket.as_fd()).is_ok() {
             self.peer = None;
+            if let Some(wildcard) = &self.wildcard {
+                local_address::note_destinations(&self.socket, wildcard.bound, true);
+            }
+        }
+    }
+
+    fn send_from(&mut self, local: IpAddr) {
+        if let Some(wildcard) = &mut self.wildcard {
+            wildcard.source = Some(local);
+        }
+    }
+
+    fn answer(&mut self, peer: SocketAddr) {
+        if let Some(wildcard) = &mut self.wildcard {
+            let arrival = wildcard.arrivals.iter().find(|each| each.0 == peer);
+            wildcard.source = arrival.map(|each| each.1).or(wildcard.source);
         }
     }
 

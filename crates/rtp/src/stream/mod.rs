@@ -105,6 +105,7 @@ impl Streams {
             lost: self.receiver.lost(),
             duplicates: self.receiver.duplicates,
             jitter: self.receiver.jitter(),
+            has_peer_report: self.reports.peer.has_come,
             peer_lost: self.reports.peer.lost,
             peer_loss: self.reports.peer.loss,
             peer_jitter: self.reports.peer.jitter,

@@ -62,6 +62,14 @@ impl Receiver {
         }
     }
 
+    /// Whether a packet would carry the present source's stream on.
+    pub(crate) fn awaits(&self, id: PacketId) -> bool {
+        self.source.as_ref().is_some_and(|source| {
+            let step = id.packets_after(source.highest);
+            source.highest.ssrc == id.ssrc && (1..LONGEST_DROPOUT).contains(&step)
+        })
+    }
+
     pub(crate) fn ssrc(&self) -> Option<Ssrc> {
         self.source.as_ref().map(|source| source.highest.ssrc)
     }

@@ -46,6 +46,7 @@ pub(crate) struct Reports {
 /// How the peer receives us.
 #[derive(Default)]
 pub(crate) struct PeerReport {
+    pub(crate) has_come: bool,
     pub(crate) lost: u64,
     pub(crate) loss: f32,
     pub(crate) jitter: Duration,
@@ -204,6 +205,7 @@ impl Reports {
         let Some(block) = blocks.find(|block| block.ssrc() == sender.ssrc.0) else {
             return;
         };
+        self.peer.has_come = true;
         // 24 bits with a sign: duplicates can take it below zero.
         self.peer.lost = ((block.cumulative_lost() << 8) as i32 >> 8).max(0) as u64;
         self.peer.loss = f32::from(block.fraction_lost()) / 256.0;

@@ -16,7 +16,7 @@ use formats::{Latch, MediaKind, TransportId, TransportSpec};
 use smallvec::SmallVec;
 
 use crate::stream::{Addition, Streams};
-use crate::{Footprint, Inbox, Notice, Sockets, Statistics};
+use crate::{Discards, Footprint, Inbox, Notice, Sockets, Statistics};
 pub(crate) use link::Link;
 use path::Path;
 use srtp::Srtp;
@@ -53,6 +53,7 @@ pub struct Transport {
     watch: Watch,
     bad: u64,
     from_strangers: u64,
+    discards: Option<Box<Discards>>,
 }
 
 /// What a step needs of a [`TransportSpec`].
@@ -69,8 +70,8 @@ impl Transport {
     pub fn new(id: TransportId, sockets: Sockets, policy: Policy, seed: u64) -> Self {
         Self {
             id,
-            rtp: Path::new(sockets.rtp),
-            rtcp: Box::new(Path::new(sockets.rtcp)),
+            rtp: Path::new(sockets.rtp, policy.latch),
+            rtcp: Box::new(Path::new(sockets.rtcp, policy.latch)),
             policy,
             seed,
             terms: None,
@@ -80,6 +81,7 @@ impl Transport {
             watch: Watch::default(),
             bad: 0,
             from_strangers: 0,
+            discards: None,
         }
     }
 
@@ -166,6 +168,9 @@ impl Transport {
     }
 
     pub(crate) fn notices(&mut self, now: Instant, notify: &mut impl FnMut(Notice)) {
+        if self.policy.latch != Latch::Off && self.expects_media() {
+            self.rtp.look_out(now);
+        }
         let expected = self.is_open && self.expects_media();
         let timeout = Some(self.policy.timeout).filter(|timeout| expected && !timeout.is_zero());
         self.watch.notices(now, timeout, notify);
@@ -191,6 +196,7 @@ impl Transport {
         statistics.latched = self.rtp.latched();
         if index == 0 {
             (statistics.bad, statistics.from_strangers) = (self.bad, self.from_strangers);
+            statistics.discards = self.discards.as_deref().copied().unwrap_or_default();
         }
         statistics
     }

@@ -12,6 +12,10 @@ use crate::Socket;
 const STRAGGLING: Duration = Duration::from_secs(2);
 /// When an offer changes nothing, the previous source must pause this long before another may replace it.
 const VACANCY: Duration = Duration::from_millis(100);
+/// The latched source must be silent this long before its stream is followed to another.
+const ABANDONED: Duration = Duration::from_millis(500);
+/// A connected socket would not show where the stream has gone, so it is opened a little earlier.
+const QUIET: Duration = Duration::from_millis(300);
 
 /// A socket, and what is known of the peer at its other end.
 pub(super) struct Path {
@@ -21,6 +25,11 @@ pub(super) struct Path {
     destination: Option<SocketAddr>,
     latched: Option<SocketAddr>,
     former: Option<Box<Former>>,
+    /// When the latched source last sent media.
+    heard: Option<Instant>,
+    is_connected: bool,
+    /// False where we send to the SDP's address, whatever source we hear.
+    is_symmetric: bool,
 }
 
 /// The source that was in use when an offer came.
@@ -38,6 +47,8 @@ pub(super) enum Standing {
     Latched,
     /// Takes the latch if its packet proves valid.
     Candidate,
+    /// Takes the latch from a silent source, if its packet is valid and carries that one's stream on.
+    Successor,
     /// Heard until the new source speaks.
     Former,
     Stranger,
@@ -46,13 +57,16 @@ pub(super) enum Standing {
 }
 
 impl Path {
-    pub(super) fn new(socket: Box<dyn Socket>) -> Self {
+    pub(super) fn new(socket: Box<dyn Socket>, latch: Latch) -> Self {
         Self {
             socket,
             signalled: None,
             destination: None,
             latched: None,
             former: None,
+            heard: None,
+            is_connected: false,
+            is_symmetric: latch != Latch::Receive,
         }
     }
 
@@ -66,7 +80,7 @@ impl Path {
         if signalled.ip().is_unspecified() {
             return;
         }
-        if let Some(before) = self.signalled {
+        if let Some(before) = self.signalled.filter(|_| self.is_symmetric) {
             let unlatched = self
                 .former
                 .as_ref()
@@ -89,7 +103,28 @@ impl Path {
                 .filter(|former| former.signalled == signalled);
             self.destination = Some(returned.map_or(signalled, |former| former.source));
         }
-        if self.latched.take().is_some() {
+        self.unlatch();
+    }
+
+    /// It goes on sending where it did, until a source takes the latch.
+    pub(super) fn unlatch(&mut self) {
+        self.latched = None;
+        self.disconnect();
+    }
+
+    /// Call it a few times a second, where the peer's stream may be followed.
+    pub(super) fn look_out(&mut self, now: Instant) {
+        if self.is_connected && self.is_silent_for(QUIET, now) {
+            self.disconnect();
+        }
+    }
+
+    fn is_silent_for(&self, time: Duration, now: Instant) -> bool {
+        self.heard.is_some_and(|heard| now >= heard + time)
+    }
+
+    fn disconnect(&mut self) {
+        if std::mem::take(&mut self.is_connected) {
             self.socket.disconnect();
         }
     }
@@ -97,6 +132,10 @@ impl Path {
     pub(super) fn judge(&self, from: SocketAddr, policy: &Policy, now: Instant) -> Standing {
         match self.latched {
             Some(latched) if latched == from => return Standing::Latched,
+            Some(_) if !self.is_symmetric => {}
+            Some(_) if self.is_silent_for(ABANDONED, now) => {
+                return self.if_allowed(from, policy, Standing::Successor);
+            }
             Some(_) => return Standing::Stranger,
             None if self.signalled == Some(from) => return Standing::Candidate,
             None => {}
@@ -110,14 +149,18 @@ impl Path {
                 return Standing::Stranger;
             }
         }
+        self.if_allowed(from, policy, Standing::Candidate)
+    }
+
+    fn if_allowed(&self, from: SocketAddr, policy: &Policy, standing: Standing) -> Standing {
         let same_host = self.signalled.is_some_and(|peer| peer.ip() == from.ip());
         let allowed = match policy.latch {
             Latch::Off => false,
             Latch::SameHost | Latch::Receive => same_host,
             Latch::Any => true,
         };
-        if allowed && (policy.guard)(from) {
-            Standing::Candidate
+        if self.signalled == Some(from) || allowed && (policy.guard)(from) {
+            standing
         } else {
             Standing::Refused
         }
@@ -125,8 +168,10 @@ impl Path {
 
     /// Takes note of a valid packet from a sender that `judge` let in.
     pub(super) fn confirm(&mut self, from: SocketAddr, standing: Standing, now: Instant) {
+        self.heard = Some(now);
         match (standing, &mut self.former) {
-            (Standing::Candidate, _) => self.latch(from),
+            (Standing::Latched, _) if self.is_symmetric && !self.is_connected => self.latch(from),
+            (Standing::Candidate | Standing::Successor, _) => self.latch(from),
             (Standing::Former, Some(former)) => {
                 former.heard = now;
                 if now < former.offer + STRAGGLING {
@@ -145,8 +190,11 @@ impl Path {
 
     fn latch(&mut self, peer: SocketAddr) {
         self.latched = Some(peer);
+        if !self.is_symmetric {
+            return self.socket.answer(peer);
+        }
         self.destination = Some(peer);
-        self.former = None;
+        (self.former, self.is_connected) = (None, true);
         self.socket.connect(peer);
     }
 

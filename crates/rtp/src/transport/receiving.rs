@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::Transport;
 use super::path::Standing;
-use crate::packet::Packet;
+use crate::packet::{Packet, PacketId};
 use crate::stream::Streams;
 use crate::{Datagram, Inbox};
 
@@ -44,7 +44,12 @@ impl Transport {
         }
         for datagram in inbox.datagrams() {
             let standing = self.rtp.judge(datagram.from, &self.policy, now);
-            if matches!(standing, Standing::Stranger | Standing::Refused) {
+            let is_stranger = match standing {
+                Standing::Stranger | Standing::Refused => true,
+                Standing::Successor => !self.is_carried_on_by(datagram.bytes),
+                Standing::Latched | Standing::Candidate | Standing::Former => false,
+            };
+            if is_stranger {
                 self.turn_away(datagram, standing);
                 continue;
             }
@@ -59,10 +64,19 @@ impl Transport {
         }
     }
 
+    /// Whether it has the SSRC of one of the peer's streams, and a sequence number still to come.
+    fn is_carried_on_by(&self, datagram: &[u8]) -> bool {
+        let id = PacketId::read(datagram).filter(|_| Protocol::of(datagram) == Protocol::Rtp);
+        id.is_some_and(|id| self.streams.iter().any(|each| each.receiver.awaits(id)))
+    }
+
     fn turn_away(&mut self, datagram: Datagram<'_>, standing: Standing) {
         self.from_strangers += 1;
         if standing == Standing::Refused && Packet::parse(datagram.bytes).is_some() {
             self.watch.refuse(datagram.from.ip());
+            let discards = self.discards.get_or_insert_default();
+            discards.refused += 1;
+            discards.refused_source = Some(datagram.from);
         }
     }
 
@@ -75,7 +89,13 @@ impl Transport {
         deliver: &mut impl FnMut(Packet<'_>, Instant),
     ) -> Option<()> {
         let revealed = match self.srtp() {
-            Some(srtp) => Some(srtp.reveal_rtp(datagram.bytes)?),
+            Some(srtp) => {
+                let plain = srtp.reveal_rtp(datagram.bytes);
+                if plain.is_none() && !srtp.may_be_duplicate(datagram.bytes) {
+                    self.discards.get_or_insert_default().not_authentic += 1;
+                }
+                Some(plain?)
+            }
             None => None,
         };
         let packet = Packet::parse(revealed.as_deref().unwrap_or(datagram.bytes))?;
@@ -86,7 +106,16 @@ impl Transport {
         if accepted.is_some() || standing == Standing::Latched {
             self.watch.hear(now);
         }
+        if accepted.is_none() && !packet.payload.is_empty() {
+            let discards = self.discards.get_or_insert_default();
+            discards.of_unknown_type += 1;
+            discards.unknown_type = Some(packet.payload_type.0);
+        }
         let (_, clock) = accepted?;
+        if standing == Standing::Successor {
+            // The NAT has lost RTCP's binding too.
+            self.rtcp.unlatch();
+        }
         self.rtp.confirm(datagram.from, standing, now);
         let arrival = arrival(datagram, now);
         streams.receiver.count(packet.id, clock, arrival);

@@ -29,7 +29,7 @@ impl Transport {
             let is_heard = match standing {
                 Standing::Latched | Standing::Former => true,
                 Standing::Candidate => hosts.any(|host| host.ip() == datagram.from.ip()),
-                Standing::Stranger | Standing::Refused => false,
+                Standing::Successor | Standing::Stranger | Standing::Refused => false,
             };
             if !is_heard {
                 self.from_strangers += 1;

@@ -1,6 +1,6 @@
 //! Our digits satisfy a strict reader.
 
-use formats::{AudioCodec, AudioSession, Law};
+use formats::{AudioCodec, AudioSession, DigitSet, Law, Session, TrackFormat};
 use rtp::DtmfTones;
 use sound::Frame;
 
@@ -45,13 +45,14 @@ fn a_digit_has_one_timestamp_a_growing_duration_and_three_ends_in_the_place_of_s
             durations.map(|duration| (start, duration, duration == 720))
         );
         let packets = &call.phone.packets;
+        let (digit, sound): (Vec<_>, Vec<_>) = packets[5..]
+            .iter()
+            .partition(|packet| packet.kind == EVENTS);
         assert!(
-            packets[5..13]
-                .iter()
-                .all(|packet| packet.payload[0] == 9 && packet.payload[1] & 63 == 10)
+            (digit.iter()).all(|packet| packet.payload[0] == 9 && packet.payload[1] & 63 == 10)
         );
-        assert!(packets[5].marker && packets[6..13].iter().all(|packet| !packet.marker));
-        assert!(packets[13].timestamp >= start + 720);
+        assert!(digit[0].marker && digit[1..].iter().all(|packet| !packet.marker));
+        assert!(sound[0].timestamp >= start + 720);
         assert_continuous(packets, ms(10));
     }
 }
@@ -147,4 +148,45 @@ fn a_flood_of_digits_is_bounded() {
         64 * 2
     );
     assert!(tones.is_idle());
+}
+
+#[test]
+fn the_end_packets_go_a_packet_time_apart() {
+    for (period, ptime) in [(10, 10), (20, 20), (10, 30), (20, 60)] {
+        let mut call = Call::new(AudioSession {
+            ptime: ms(ptime),
+            ..session()
+        });
+        call.period = ms(period);
+        audio(&mut call.media).send_dtmf(down('3'));
+        audio(&mut call.media).send_dtmf(up('3', 100));
+        call.run(400);
+        let is_end = |packet: &&Packet| packet.kind == EVENTS && packet.payload[1] > 127;
+        let ends: Vec<_> = call.phone.packets.iter().filter(is_end).collect();
+        let gaps: Vec<_> = ends.windows(2).map(|two| two[1].at - two[0].at).collect();
+        assert_eq!(gaps, [ms(ptime); 2]);
+    }
+}
+
+#[test]
+fn digits_outside_the_peers_list_go_as_tones_in_their_turn() {
+    let (mut call, mut limited) = (Call::new(session()), Session::from(session()));
+    if let TrackFormat::Audio(format) = &mut limited.tracks[0].format {
+        format.event_digits = DigitSet::with_codes(|code| code <= 11);
+    }
+    call.media.configure(&limited, call.now);
+    for symbol in "1A#".chars() {
+        audio(&mut call.media).send_dtmf(down(symbol));
+        audio(&mut call.media).send_dtmf(up(symbol, 80));
+    }
+    call.run(600);
+    let mut starts: Vec<_> = events(&call).iter().map(|event| event.0).collect();
+    starts.dedup();
+    assert_eq!(starts, [starts[0], starts[0] + 2 * 960]);
+    let mut listener = Call::new(without_events());
+    listener
+        .phone
+        .say(&decoded(Law::Mu, &call.phone.payloads(0)));
+    listener.finish();
+    assert_eq!(pressed(&listener.keys), "A");
 }

@@ -18,10 +18,17 @@ fn held(peer: &str, we_send: bool) -> AudioSession {
     }
 }
 
+fn sending_only() -> AudioSession {
+    let mut hold = held(PHONE, false);
+    hold.route.peer_sends = true;
+    hold
+}
+
 #[test]
 fn no_kind_of_hold_sends_sound_or_times_out_and_the_stream_resumes_in_time() {
     for (hold, reports) in [
         (Some(held(PHONE, false)), true),
+        (Some(sending_only()), true),
         (Some(held("0.0.0.0:4000", true)), false),
         (None, false),
     ] {

@@ -146,3 +146,82 @@ fn a_new_mapping_is_followed_after_an_offer_that_changes_nothing() {
     call.run(400);
     assert_eq!(call.statistics().latched, Some(address(OTHER_PORT)));
 }
+
+/// The call's phone goes on from `source`, as when its NAT makes a new binding.
+fn rebound(call: &Call, source: &str) -> Phone {
+    let mut moved = Phone::new(&call.network, source, call.phone.at);
+    (moved.ssrc, moved.sequence) = (call.phone.ssrc, call.phone.sequence);
+    moved.timestamp = call.phone.timestamp;
+    moved
+}
+
+/// Packet by packet, since a connected socket drops a datagram when it is sent.
+fn speak(call: &mut Call, phone: &mut Phone, millis: u32) {
+    for part in tone(700, millis).chunks(160) {
+        phone.say(part);
+        call.step();
+    }
+    phone.listen(call.now, &mut call.inbox);
+}
+
+#[test]
+fn a_stream_that_goes_on_from_an_allowed_source_is_followed_after_half_a_second() {
+    let same: fn(&mut Phone) = |_| {};
+    for (latch, source, change, is_followed) in [
+        (Latch::SameHost, OTHER_PORT, same, true),
+        (Latch::Any, OTHER_HOST, same, true),
+        (Latch::SameHost, OTHER_HOST, same, false),
+        (Latch::Off, OTHER_PORT, same, false),
+        (Latch::Any, OTHER_PORT, |phone| phone.ssrc += 1, false),
+        (
+            Latch::Any,
+            OTHER_PORT,
+            |phone| phone.sequence += 20_000,
+            false,
+        ),
+    ] {
+        let mut call = opened(session(), policy(latch));
+        call.phone.send_rtcp(&[0x80, 201, 0, 1, 0, 0, 0, 1]);
+        call.phone.say(&tone(400, 1000));
+        call.catch_up();
+        let mut moved = rebound(&call, source);
+        change(&mut moved);
+        speak(&mut call, &mut moved, 460);
+        assert!(moved.packets.is_empty());
+        speak(&mut call, &mut moved, 1000);
+        assert_eq!(moved.packets.len() >= 46, is_followed, "{latch:?} {source}");
+        assert_eq!(millis_of(&call.heard, 8000, 700) >= 860, is_followed);
+        moved.send_rtcp(&[0x80, 201, 0, 1, 0, 0, 0, 1]);
+        call.run(7000);
+        moved.listen(call.now, &mut call.inbox);
+        assert_eq!(!moved.reports.is_empty(), is_followed);
+    }
+}
+
+#[test]
+fn a_copy_of_a_stream_that_is_still_running_is_not_followed() {
+    let mut call = opened(session(), policy(Latch::Any));
+    call.phone.say(&tone(400, 100));
+    call.run(1000);
+    let mut copy = rebound(&call, OTHER_HOST);
+    copy.sequence = copy.sequence.wrapping_add(500);
+    assert_eq!(contest(&mut call, &mut copy, 2000), (100, 0));
+}
+
+#[test]
+fn latch_receive_hears_every_port_of_the_host_and_sends_where_the_sdp_says() {
+    let mut call = opened(session(), policy(Latch::Receive));
+    for (source, is_heard) in [
+        (OTHER_PORT, true),
+        ("192.0.2.7:6000", true),
+        (OTHER_HOST, false),
+    ] {
+        let mut mouth = Phone::new(&call.network, source, call.now);
+        call.heard.clear();
+        call.phone.packets.clear();
+        speak(&mut call, &mut mouth, 600);
+        assert_eq!(millis_of(&call.heard, 8000, 700) >= 500, is_heard);
+        assert_eq!((call.phone.packets.len(), mouth.packets.len()), (30, 0));
+        call.offer(session());
+    }
+}

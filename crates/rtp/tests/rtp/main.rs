@@ -9,6 +9,7 @@ mod dtmf_sent;
 mod hold_and_timeout;
 mod latching;
 mod loss_and_jitter;
+mod odd_peers;
 mod real_sockets;
 mod rekeying;
 mod reports;

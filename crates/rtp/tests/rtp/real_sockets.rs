@@ -250,3 +250,32 @@ fn ffmpegs_srtp_is_heard() {
     assert!(millis_of(&heard, 8000, 700) >= 500);
     assert_eq!(audio_statistics(&media).bad, 0);
 }
+
+#[test]
+fn a_socket_on_every_address_answers_from_the_one_that_its_peer_sends_to() {
+    let (mut sockets, own) = bind(Ipv4Addr::UNSPECIFIED.into()).unwrap();
+    let (socket, phone) = (&mut *sockets.rtp, UdpSocket::bind((LOOPBACK, 0)).unwrap());
+    phone
+        .set_read_timeout(Some(Duration::from_secs(5)))
+        .unwrap();
+    let peer = phone.local_addr().unwrap();
+    let source = |socket: &mut dyn Socket| {
+        assert!(socket.send(Instant::now(), b"ours", peer));
+        phone.recv_from(&mut [0; 8]).unwrap().1.ip().to_string()
+    };
+    for (named, used) in [("192.0.2.1", "127.0.0.1"), ("127.0.0.9", "127.0.0.9")] {
+        socket.send_from(named.parse().unwrap());
+        assert_eq!(source(socket), used);
+    }
+    for called in ["127.0.0.2", "127.0.0.1", "127.0.0.3"] {
+        for is_first in [true, false, false] {
+            phone.send_to(b"theirs", (called, own.port())).unwrap();
+            assert_eq!(read(socket), [(b"theirs".to_vec(), peer)], "{called}");
+            if is_first {
+                socket.connect(peer);
+            }
+            assert_eq!(source(socket), called);
+        }
+        socket.disconnect();
+    }
+}

@@ -37,6 +37,11 @@ pub fn packet_duration(codec: AudioCodec, payload: &[u8]) -> Option<Duration> {
     (samples > 0).then(|| codec.sample_rate().duration_of(samples))
 }
 
+/// Whether any payload that one peer may send is within what another takes, by the `a=fmtp` of each.
+pub fn suits_listener(codec: AudioCodec, _speaker: &Parameters, listener: &Parameters) -> bool {
+    codec != AudioCodec::Opus || !opus::is_limited(listener)
+}
+
 pub struct Encoder(Encoding);
 
 enum Encoding {
@@ -120,6 +125,20 @@ impl Decoder {
             Decoding::Opus(decoder) => decoder.decode(payload, samples)?,
         }
         Ok(())
+    }
+
+    /// Whether a packet may carry a rough copy of the one before it.
+    pub fn has_redundancy(&self) -> bool {
+        matches!(self.0, Decoding::Opus(_))
+    }
+
+    /// Appends the `count` samples that were lost just before the payload `next`, from its copy of
+    /// them or else by concealment. False if it appends nothing.
+    pub fn recover(&mut self, next: &[u8], count: usize, samples: &mut Vec<i16>) -> bool {
+        match &mut self.0 {
+            Decoding::Opus(decoder) => decoder.recover(next, count, samples),
+            _ => false,
+        }
     }
 
     /// Tells it that so many samples were lost. A codec that conceals its own losses appends that

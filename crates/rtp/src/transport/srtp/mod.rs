@@ -104,6 +104,16 @@ impl Srtp {
         Some(plain)
     }
 
+    /// Whether a packet that was refused has a number that its stream has just passed.
+    pub(super) fn may_be_duplicate(&self, secret: &[u8]) -> bool {
+        outline(secret).is_some_and(|header| {
+            self.indexes.iter().any(|&(ssrc, index)| {
+                let behind = (index as u16).wrapping_sub(header.sequence_number);
+                ssrc == header.ssrc && usize::from(behind) < REPLAY_WINDOW
+            })
+        })
+    }
+
     pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
         (self.incoming.iter_mut()).find_map(|key| key.reveal_rtcp(secret))
     }
