@@ -17,7 +17,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         settings: Arc::default(),
         transport: pick(&[Transport::Udp, Transport::Tls], transport),
         source: ([127, 0, 0, 2], 5070).into(),
-        local: ([127, 0, 0, 1], 5060).into(),
+        local: "127.0.0.1:5060".into(),
         guard: Box::new(|_| Ok(())),
     };
     let mut call = Call::new(request(Method::Invite, cseq, "", offer), (), setup, now);

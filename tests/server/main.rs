@@ -16,6 +16,7 @@ mod faults;
 mod fetching;
 mod incidents;
 mod load;
+mod lost_peers;
 mod monitoring;
 mod operating;
 mod playing;

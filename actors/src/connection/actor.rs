@@ -2,13 +2,10 @@
 //! and ends the call.
 
 use std::cell::Cell;
-use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix::{
-    Actor, ActorContext, ActorFutureExt, AsyncContext, Context, Handler, Message, WrapFuture,
-};
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler, Message, SpawnHandle};
 use engine::{Event, LegReport};
 use msml::mask;
 use sip::{Call, Hop, Output, Response, Setup, Signal};
@@ -19,7 +16,7 @@ use super::control::Control;
 use super::guard::MediaAddresses;
 use super::ladder::Ladder;
 use super::line::Line;
-use super::next_hop::{MOST_WAITING, NextHop, find_way};
+use super::next_hop::NextHop;
 use super::resources::Resources;
 use super::service::Service;
 use crate::admission::{Admitted, Closure, SettingUp};
@@ -29,6 +26,7 @@ use crate::directory::Listing;
 use crate::messages::call::{Cause, ConnectionGone, HangUp};
 use crate::messages::party::Presence;
 use crate::messages::sip::{FromPeer, Incoming, Responder};
+use crate::messages::wire::Wire;
 use crate::supervise::{Ack, Farewell, Shutdown};
 use crate::trace::traced;
 
@@ -61,7 +59,8 @@ pub(crate) struct Connection {
     pub(super) listing: Listing,
     pub(super) resources: Arc<Resources>,
     pub(super) log: Logger,
-    next_hop: NextHop,
+    pub(super) next_hop: NextHop,
+    pub(super) delivery: Delivery,
     alarm: Alarm,
     /// We have ended the call, and its dialogs have until then to report their end.
     bye_due: Option<Instant>,
@@ -76,6 +75,20 @@ pub(super) struct Live {
     /// Until the call has its ports.
     pub(super) setting_up: Option<SettingUp>,
     _admitted: Admitted,
+}
+
+/// What `delivery` and `probing` keep.
+pub(super) struct Delivery {
+    /// Requests for which the way is being found.
+    pub(super) waiting: Vec<(Hop, Vec<u8>)>,
+    /// On the streams of our latest request and our latest response.
+    pub(super) request_watch: Option<(Arc<Wire>, SpawnHandle)>,
+    pub(super) response_watch: Option<(Arc<Wire>, SpawnHandle)>,
+    /// Of the peer's SIP.
+    pub(super) last_heard: Instant,
+    /// When the call was last found quiet.
+    pub(super) packets_received: u64,
+    pub(super) probed_at: Option<Instant>,
 }
 
 /// What the connection manager gives a call that it takes. Dropping each one gives it back.
@@ -97,7 +110,11 @@ impl Connection {
         let tag: Arc<str> = invite.request.local_tag().unwrap_or_default().into();
         let log = resources.log.new(o!("id" => format!("conn:{tag}")));
         traced!(log, "NETWORK_CONN", "Connection::new");
-        let addresses = MediaAddresses::towards(invite.source.ip(), &resources.config.get());
+        let addresses = MediaAddresses::towards(
+            invite.source.ip(),
+            invite.local.ip(),
+            &resources.config.get(),
+        );
         let actor = context.address();
         let events = move |event| actor.do_send(FromEngine::Event(event));
         let line = Line::new(resources.engine.add_leg(events), addresses);
@@ -111,10 +128,19 @@ impl Connection {
         };
         let record = Some(CallRecord::new(&invite));
         let service = Service::of(&invite, &resources);
-        let next_hop = NextHop::new(&invite);
+        let mut next_hop = NextHop::new(&invite);
         let setup = call_setup(&invite, addresses, &resources);
         let call = Call::new(invite.request, invite.responder, setup, Instant::now());
+        next_hop.set_home(call.dialog().next_hop());
         Self {
+            delivery: Delivery {
+                waiting: Vec::new(),
+                request_watch: None,
+                response_watch: None,
+                last_heard: Instant::now(),
+                packets_received: 0,
+                probed_at: None,
+            },
             record,
             ladder,
             call,
@@ -176,7 +202,12 @@ impl Connection {
 
     fn carry_out(&mut self, output: Output<Responder>, context: &mut Context<Self>) {
         match output {
-            Output::Respond { token, response } => self.respond(&token, response),
+            Output::Respond { token, response } => {
+                if !matches!(response.headers.cseq(), Some((_, sip::Method::Invite))) {
+                    self.watch_response(token.wire(), context);
+                }
+                self.respond(&token, response);
+            }
             Output::RespondAgain { token, bytes } => {
                 if let Ok(response) = sip::Message::parse(&bytes, usize::MAX) {
                     self.ladder.message(false, &response);
@@ -192,6 +223,7 @@ impl Connection {
             Output::Confirmed => {
                 debug!(self.log, # "NETWORK_CONN", "the call is confirmed");
                 self.is_confirmed = true;
+                self.await_silence(Duration::ZERO, context);
                 self.live.iter().for_each(|live| live.line.leg.open());
                 self.begin_service(context);
             }
@@ -200,49 +232,19 @@ impl Connection {
             Output::Signal(Signal::KeyFrameWanted) => {
                 (self.live.iter()).for_each(|live| live.line.leg.pass_key_frame_request());
             }
-            Output::InfoRefused { status } => {
-                let text = format_args!("the application refused an INFO with {status}");
+            Output::InfoRefused { status, was_busy } => {
+                let (text, reason) = (
+                    format_args!("the application refused an INFO with {status}"),
+                    if was_busy { "busy" } else { "rejected" },
+                );
                 self.resources
                     .metrics
                     .events_refused
-                    .report(&self.log, "rejected", text);
+                    .report(&self.log, reason, text);
             }
             Output::Ended(ending) => self.end(Cause::Sip(ending)),
             Output::Finished => self.is_sip_finished = true,
         }
-    }
-
-    fn dispatch(&mut self, hop: Hop, bytes: Vec<u8>, context: &mut Context<Self>) {
-        let next_hop = &mut self.next_hop;
-        let Some(bytes) = next_hop.send_at_once(&hop, bytes, &self.resources) else {
-            return;
-        };
-        let is_first = next_hop.waiting.is_empty();
-        if next_hop.waiting.len() < MOST_WAITING && !next_hop.waiting.contains(&bytes) {
-            next_hop.waiting.push(bytes);
-        }
-        if !is_first {
-            return;
-        }
-        let way = find_way(hop.clone(), next_hop.source, Arc::clone(&self.resources));
-        context.spawn(
-            way.into_actor(self)
-                .map(move |(address, stream), this, context| {
-                    debug!(this.log, # "SIP_RES", "{} is reached at {}", hop.host, address);
-                    let next_hop = &mut this.next_hop;
-                    next_hop.resolved = Some((hop.clone(), address));
-                    next_hop.stream = stream.or(next_hop.stream.take());
-                    let mut waiting = std::mem::take(&mut next_hop.waiting).into_iter();
-                    if waiting.any(|bytes| {
-                        next_hop
-                            .send_at_once(&hop, bytes, &this.resources)
-                            .is_some()
-                    }) {
-                        this.call.transport_failed();
-                        this.proceed(context);
-                    }
-                }),
-        );
     }
 
     pub(super) fn respond(&mut self, token: &Responder, response: Response) {
@@ -254,6 +256,7 @@ impl Connection {
         {
             self.resources.metrics.connections_accepted.inc();
         }
+        self.next_hop.note_response(&response, Instant::now());
         token.respond(response);
     }
 
@@ -308,12 +311,15 @@ impl Connection {
 
 fn call_setup(invite: &Incoming, addresses: MediaAddresses, resources: &Resources) -> Setup {
     let (wire, config) = (invite.responder.wire(), resources.config.clone());
-    let local = config.get().sip_public_address(invite.source.ip());
+    let is_tls = wire.transport == sip::Transport::Tls;
+    let local = config
+        .get()
+        .contact_address(invite.source.ip(), invite.local, is_tls);
     Setup {
         settings: Arc::clone(&resources.call_settings),
         transport: wire.transport,
         source: invite.source,
-        local: SocketAddr::new(local, wire.port),
+        local,
         guard: Box::new(move |to| addresses.check(to, &config.get())),
     }
 }
@@ -340,7 +346,7 @@ impl Drop for Connection {
             self.call.hang_up(Duration::ZERO, Instant::now());
             while let Some(output) = self.call.poll() {
                 if let Output::Send { hop, bytes } = output {
-                    self.next_hop.send_at_once(&hop, bytes, &self.resources);
+                    let _ = self.next_hop.send(&hop, bytes);
                 }
             }
         });
@@ -354,12 +360,22 @@ impl Handler<FromPeer> for Connection {
     fn handle(&mut self, message: FromPeer, context: &mut Context<Self>) {
         traced!(self.log, "NETWORK_CONN", "Connection::receive");
         let now = Instant::now();
+        self.delivery.last_heard = now;
         match message {
             FromPeer::Request(incoming) => {
                 self.ladder.request_in(&incoming.request);
-                self.next_hop.follow(&incoming);
-                self.control.last_source = Some(incoming.source.ip());
-                self.call.receive(incoming.request, incoming.responder, now);
+                let is_new_stream = self.next_hop.follow(&incoming);
+                if self.next_hop.begin_exchange(&incoming)
+                    && incoming.request.headers.to_tag().is_some()
+                {
+                    self.control.last_source = Some(incoming.source.ip());
+                    self.call.receive(incoming.request, incoming.responder, now);
+                } else {
+                    incoming.responder.excuse();
+                }
+                if is_new_stream {
+                    self.call.transport_renewed(now);
+                }
             }
             FromPeer::Ack(ack) => {
                 self.ladder.request_in(&ack);

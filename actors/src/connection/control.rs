@@ -19,6 +19,8 @@ pub(super) struct Control {
     pub(super) running: Option<Running>,
     pub(super) waiting: VecDeque<Waiting>,
     pub(super) outbox: Outbox<EventBody>,
+    /// Of the events in the outbox.
+    pub(super) held_bytes: usize,
     /// It follows the result of the running request.
     pub(super) held_hang_up: Option<Cause>,
     pub(super) watchers: Vec<Farewell<ControllerGone>>,
@@ -52,6 +54,7 @@ impl Control {
             running: None,
             waiting: VecDeque::new(),
             outbox: Outbox::new(),
+            held_bytes: 0,
             held_hang_up: None,
             watchers: Vec::new(),
         }

@@ -1,6 +1,6 @@
 //! Where media may be sent. An offer could otherwise aim our packets at anyone, ourselves included.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
 
 use settings::Settings;
 
@@ -14,13 +14,8 @@ pub(super) struct MediaAddresses {
 }
 
 impl MediaAddresses {
-    pub(super) fn towards(peer: IpAddr, settings: &Settings) -> Self {
-        let public = settings.rtp_public_address(peer);
-        let bound = match (settings.rtp_address(), public) {
-            (address, _) if !address.is_unspecified() => address,
-            (_, IpAddr::V4(_)) => Ipv4Addr::UNSPECIFIED.into(),
-            (_, IpAddr::V6(_)) => Ipv6Addr::UNSPECIFIED.into(),
-        };
+    pub(super) fn towards(peer: IpAddr, called: IpAddr, settings: &Settings) -> Self {
+        let (bound, public) = settings.media_addresses(peer, called);
         Self {
             peer,
             bound,
@@ -31,8 +26,8 @@ impl MediaAddresses {
     pub(super) fn check(self, to: SocketAddr, settings: &Settings) -> Result<(), String> {
         let host = to.ip().to_canonical();
         // The admin and TLS ports are TCP: no media reaches them, and a phone may use their numbers.
-        let is_our_port =
-            settings.rtp.ports.contains(to.port()) || settings.sip.listen.port() == to.port();
+        let is_our_port = settings.rtp.ports.contains(to.port())
+            || settings.sip.listens().any(|sip| sip.port() == to.port());
         let fault = if host.is_multicast() || host == Ipv4Addr::BROADCAST || host.is_unspecified() {
             "is not the address of one host"
         } else if host.is_loopback() && !self.peer.is_loopback() {
@@ -50,11 +45,14 @@ impl MediaAddresses {
     }
 
     fn is_ours(self, host: IpAddr, settings: &Settings) -> bool {
-        let sip = settings.sip.listen.ip();
-        let listens_everywhere = self.bound.is_unspecified() || sip.is_unspecified();
+        let sip = settings.sip.listens().map(|each| each.ip());
+        let ours: Vec<_> = sip
+            .chain(settings.rtp.address)
+            .chain([self.bound, self.public])
+            .collect();
         // Only an address of this machine can be bound.
-        [self.bound, self.public, sip].contains(&host)
-            || (listens_everywhere && UdpSocket::bind((host, 0)).is_ok())
+        ours.contains(&host)
+            || (ours.iter().any(IpAddr::is_unspecified) && UdpSocket::bind((host, 0)).is_ok())
     }
 }
 
@@ -63,7 +61,8 @@ mod tests {
     use super::*;
 
     fn refusal(peer: &str, to: &str, settings: &Settings) -> String {
-        let addresses = MediaAddresses::towards(peer.parse().unwrap(), settings);
+        let addresses =
+            MediaAddresses::towards(peer.parse().unwrap(), settings.sip.listen.ip(), settings);
         let verdict = addresses.check(to.parse().unwrap(), settings);
         verdict.err().unwrap_or_default()
     }

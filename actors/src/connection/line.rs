@@ -17,7 +17,7 @@ use super::guard::MediaAddresses;
 use crate::messages::ports::{Bind, Binding};
 
 /// Of the events that wait for one SIP dialog, all together.
-const MOST_EVENT_BYTES: usize = 4 << 20;
+const MOST_EVENT_BYTES: usize = 16 << 20;
 
 pub(super) struct Line {
     pub(super) leg: Leg,
@@ -138,7 +138,6 @@ pub(crate) fn call_settings(
     let allowed = names.filter(|name| settings.rtp.codecs.allows(name));
     Ok(sip::Settings {
         codecs: sip::Codecs::from_names(allowed)?,
-        queued_infos: settings.limits.queued_events,
         queued_info_bytes: MOST_EVENT_BYTES,
         ..sip::Settings::default()
     })

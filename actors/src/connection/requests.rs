@@ -95,6 +95,7 @@ impl Connection {
 
     pub(super) fn release_events(&mut self) {
         while let Some(EventBody { style, body }) = self.control.outbox.pop() {
+            self.control.held_bytes -= body.len();
             debug!(self.log, # "MSML", "event: {}", body);
             let sent = (self.call).send_info(style.content_type(), body, Instant::now());
             if matches!(sent, Err(InfoError::QueueFull)) {
@@ -106,7 +107,7 @@ impl Connection {
     fn drop_event(&self) {
         // Each doubling is logged, so that a flood of events is not one of lines as well.
         if (self.resources.metrics.events_dropped.inc() + 1).is_power_of_two() {
-            warn!(self.log, # "NETWORK_CONN", "an event is dropped: limits.queued_events are waiting");
+            warn!(self.log, # "NETWORK_CONN", "an event is dropped: the application has left 16 MiB of them unanswered");
         }
     }
 
@@ -118,7 +119,9 @@ impl Connection {
                 style,
             }) = self.control.waiting.pop_front()
         {
-            let controller = self.controller(style, context);
+            let mut controller = self.controller(style, context);
+            let waiting = self.control.outbox.len() + self.call.queued_infos();
+            controller.is_behind = waiting >= self.resources.config.get().limits.queued_events;
             let result = PendingResult::new(Arc::clone(&self.tag));
             let (done, resources) = (context.address().into(), &self.resources.transactions);
             self.control.running = Some(Running {
@@ -172,6 +175,9 @@ impl Handler<TransactionDone> for Connection {
     fn handle(&mut self, done: TransactionDone, context: &mut Context<Self>) {
         let TransactionDone(style, outcome) = done;
         if let Some(running) = self.control.running.take() {
+            if let Carrier::Info(_, token) = &running.carrier {
+                self.watch_response(token.wire(), context);
+            }
             self.send_result(running.carrier, &style, outcome);
             self.control.outbox.result_sent(running.number);
         }
@@ -190,11 +196,13 @@ impl Handler<ToController> for Connection {
     fn handle(&mut self, message: ToController, context: &mut Context<Self>) {
         match message {
             ToController::Event(_)
-                if self.control.outbox.len() >= self.resources.call_settings.queued_infos =>
+                if self.control.held_bytes + self.call.queued_info_bytes()
+                    >= self.resources.call_settings.queued_info_bytes =>
             {
                 self.drop_event()
             }
             ToController::Event(event) => {
+                self.control.held_bytes += event.body.len();
                 self.control.outbox.push(event);
                 self.release_events();
                 self.proceed(context);

@@ -12,7 +12,6 @@ use crate::config::Config;
 use crate::messages::conference::EnterConference;
 use crate::messages::party::Departure;
 use crate::messages::ports::Bind;
-use crate::messages::sip::{Connect, Wire};
 use crate::messages::streams::{ChangeStreams, Join};
 use crate::metrics::Metrics;
 use crate::{dialog, transaction};
@@ -23,8 +22,6 @@ pub(crate) struct Resources {
     pub(crate) engine: Engine,
     pub(crate) library: Library,
     pub(crate) archive: Arc<Archive>,
-    pub(crate) udp: Arc<Wire>,
-    pub(crate) connect: Recipient<Connect>,
     pub(crate) ports: Recipient<Bind>,
     pub(crate) enter_conference: Recipient<EnterConference>,
     pub(crate) join: Recipient<Join>,

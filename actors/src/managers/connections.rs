@@ -1,7 +1,9 @@
 //! Admits new calls, spreads their connections over the arbiters, and holds them until they end.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::hash::{BuildHasher, RandomState};
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler};
 use msml::ConnectionId;
@@ -20,12 +22,17 @@ use crate::trace::traced;
 use crate::tree::{Branch, Inspect, Report};
 
 const MAILBOX: usize = 16;
+/// For so long a copy of an INVITE may come by another path (RFC 3261 §8.2.2.2).
+const MERGING: Duration = Duration::from_secs(32);
 
 pub(crate) struct ConnectionManager {
     /// By their tags.
     connections: BTreeMap<Arc<str>, Call>,
     /// The same, for those who must find one without asking.
     directory: Directory,
+    /// The tags again, by a hash of the From tag, Call-ID and CSeq of their INVITEs.
+    by_invite: HashMap<u64, Arc<str>>,
+    hasher: RandomState,
     admitted: u64,
     admission: Admission,
     arbiters: Arbiters,
@@ -35,6 +42,10 @@ pub(crate) struct ConnectionManager {
 struct Call {
     actor: Addr<Connection>,
     ladder: Ladder,
+    /// Hashes of its INVITE, and of the branch of that.
+    invite: u64,
+    branch: u64,
+    admitted_at: Instant,
 }
 
 impl ConnectionManager {
@@ -47,6 +58,8 @@ impl ConnectionManager {
         Self {
             connections: BTreeMap::new(),
             directory,
+            by_invite: HashMap::new(),
+            hasher: RandomState::new(),
             admitted: 0,
             admission,
             arbiters,
@@ -62,14 +75,55 @@ impl ConnectionManager {
             .connections_refused
             .report(&resources.log, closure.name(), text);
         let response = sip::answers::unavailable(&invite.request, cause, RETRY_AFTER);
+        self.turn_away(invite, response);
+    }
+
+    fn turn_away(&self, invite: Incoming, response: sip::Response) {
         let (mut record, ladder) = (CallRecord::new(&invite), Ladder::new(&invite.request));
         record.end(Cause::Sip(sip::Ending::Rejected {
             status: response.status,
-            cause: cause.into(),
+            cause: response.cause(),
         }));
         ladder.response(false, &response);
-        resources.archive.remember(record, ladder);
+        self.resources.archive.remember(record, ladder);
         invite.responder.respond(response);
+    }
+
+    fn hashes(&self, invite: &Incoming) -> (u64, u64) {
+        let headers = &invite.request.headers;
+        let identity = (
+            headers.from_tag(),
+            headers.call_id(),
+            headers.cseq().map(|(number, _)| number),
+        );
+        (
+            self.hasher.hash_one(identity),
+            self.hasher.hash_one((headers.branch(), invite.source.ip())),
+        )
+    }
+
+    fn take_invite(&mut self, invite: Incoming, context: &Context<Self>) {
+        let (identity, branch) = self.hashes(&invite);
+        let first = self
+            .by_invite
+            .get(&identity)
+            .and_then(|tag| self.connections.get(tag));
+        match first.filter(|call| call.admitted_at.elapsed() < MERGING) {
+            None => self.admit(invite, context),
+            // The same transaction, sent again on another stream.
+            Some(call) if call.branch == branch => call.actor.do_send(FromPeer::Request(invite)),
+            Some(_) => {
+                let cause = "this INVITE has already come by another path";
+                let text =
+                    format_args!("a call from {} is refused with 482: {cause}", invite.source);
+                self.resources
+                    .metrics
+                    .connections_rejected
+                    .report(&self.resources.log, 482, text);
+                let response = invite.request.refusal(482, cause);
+                self.turn_away(invite, response);
+            }
+        }
     }
 
     fn ladder_of(&self, message: &sip::Message) -> Option<Ladder> {
@@ -119,13 +173,16 @@ impl ConnectionManager {
             farewell,
         };
         let ladder = Ladder::new(&invite.request);
-        self.connections.insert(
-            tag,
-            Call {
-                actor,
-                ladder: ladder.clone(),
-            },
-        );
+        let (identity, branch) = self.hashes(&invite);
+        self.by_invite.insert(identity, Arc::clone(&tag));
+        let call = Call {
+            actor,
+            ladder: ladder.clone(),
+            invite: identity,
+            branch,
+            admitted_at: Instant::now(),
+        };
+        self.connections.insert(tag, call);
         self.arbiters.take_turn().spawn_fn(move || {
             let mut context = Context::with_receiver(mailbox);
             let connection = Connection::new(invite, ladder, tickets, resources, &mut context);
@@ -143,7 +200,7 @@ impl Handler<FromTransport> for ConnectionManager {
 
     fn handle(&mut self, news: FromTransport, context: &mut Context<Self>) {
         match news {
-            FromTransport::FirstInvite(invite) => self.admit(*invite, context),
+            FromTransport::FirstInvite(invite) => self.take_invite(*invite, context),
             FromTransport::Cancelled(tag) => {
                 if let Some(call) = self.connections.get(tag.as_str()) {
                     call.actor.do_send(FromPeer::Cancel);
@@ -165,7 +222,11 @@ impl Handler<ConnectionGone> for ConnectionManager {
     type Result = ();
 
     fn handle(&mut self, ConnectionGone(tag): ConnectionGone, _: &mut Context<Self>) {
-        self.connections.remove(&tag);
+        if let Some(call) = self.connections.remove(&tag)
+            && self.by_invite.get(&call.invite) == Some(&tag)
+        {
+            self.by_invite.remove(&call.invite);
+        }
     }
 }
 

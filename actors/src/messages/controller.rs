@@ -12,6 +12,8 @@ use crate::supervise::Farewell;
 pub(crate) struct Controller {
     pub(crate) tag: Arc<str>,
     pub(crate) style: Style,
+    /// When its request began, `limits.queued_events` were waiting for it.
+    pub(crate) is_behind: bool,
     mailbox: Recipient<ToController>,
 }
 
@@ -58,6 +60,7 @@ impl Controller {
         Self {
             tag,
             style,
+            is_behind: false,
             mailbox,
         }
     }

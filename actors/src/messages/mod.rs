@@ -12,4 +12,5 @@ pub(crate) mod prompts;
 pub(crate) mod recordings;
 pub(crate) mod sip;
 pub(crate) mod streams;
+pub(crate) mod wire;
 pub(crate) mod workers;

@@ -25,7 +25,7 @@ use crate::managers::streams::StreamManager;
 use crate::managers::workers::WorkerManager;
 use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
-use crate::transport::{self, Identity, Sockets};
+use crate::transport::{self, Identity, Sockets, Trust};
 use crate::tree::Branch;
 use crate::{conference, dialog, transaction};
 
@@ -41,6 +41,7 @@ pub(super) struct Shared {
     pub(super) directory: Directory,
     pub(super) library: Library,
     pub(super) identity: Identity,
+    trust: Trust,
     pub(super) archive: Arc<Archive>,
     pub(super) metrics: Arc<Metrics>,
     pub(super) log: Logger,
@@ -76,6 +77,7 @@ impl Shared {
         Ok(Self {
             admission: Admission::new(settings.connection_limit(), engine.clone()),
             directory: Directory::default(),
+            trust: Trust::read(&settings.sip)?,
             library: library(&settings)?,
             config: Config::new(settings),
             archive: Arc::new(archive),
@@ -90,6 +92,7 @@ impl Shared {
         transport::Resources {
             config: self.config.clone(),
             identity: self.identity.clone(),
+            trust: self.trust.clone(),
             admission: self.admission.clone(),
             directory: self.directory.clone(),
             connections: mailboxes.connections.address().into(),
@@ -167,8 +170,7 @@ impl Shared {
             engine: self.engine.clone(),
             library: self.library.clone(),
             archive: Arc::clone(&self.archive),
-            udp: transports.udp,
-            connect: transports.connect,
+
             ports: mailboxes.ports.address().into(),
             enter_conference: mailboxes.conferences.address().into(),
             join: mailboxes.streams.address().into(),
@@ -202,7 +204,7 @@ impl Shared {
         let workers = WorkerManager::new(Arc::clone(metrics), log.clone());
 
         let mut root = SessionManager {
-            children: transports.branches,
+            children: transports,
             started: Instant::now(),
             arbiters: settings.engine_threads(),
             admission: admission.clone(),

@@ -38,6 +38,10 @@ impl Request {
     pub(super) async fn run(self, operation: Operation, is_last: bool) -> Result<Outcome, Error> {
         let mut made = Outcome::default();
         match operation {
+            Operation::DialogStart(_) if self.controller.is_behind => {
+                let text = "limits.queued_events are waiting for this SIP dialog to answer them";
+                return Err(Error::new(msml::Code::LimitExceeded, text));
+            }
             Operation::DialogStart(start) => {
                 let command = DialogCommand::Start {
                     target: start.target.clone(),

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message};
+use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler, Message, Recipient};
 use futures_util::future::LocalBoxFuture;
 use sip::{Frame, Framer, Reply, Transport};
 use slog::debug;
@@ -16,7 +16,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::time::timeout;
 
 use super::switchboard::{Resources, Switchboard, is_listed};
-use crate::messages::sip::{Outgoing, Wire};
+use crate::messages::wire::{Connect, Openness, Outgoing, StreamEnd, Wire};
 use crate::supervise::Farewell;
 use crate::tree::{Inspect, Report};
 
@@ -48,8 +48,18 @@ enum FromPipe {
 #[rtype(result = "()")]
 pub(super) struct LinkClosed(pub(super) u64);
 
+#[derive(Clone, Copy)]
+pub(super) struct Ends {
+    pub(super) transport: Transport,
+    pub(super) peer: SocketAddr,
+    /// Our address, with the port on which we listen.
+    pub(super) local: SocketAddr,
+}
+
 pub(super) struct Link {
     peer: SocketAddr,
+    local: SocketAddr,
+    _openness: Openness,
     switchboard: Switchboard,
     framer: Framer,
     unsent: UnboundedSender<Vec<u8>>,
@@ -63,19 +73,18 @@ pub(super) struct Link {
 impl Link {
     pub(super) fn launch(
         opening: Opening,
-        transport: Transport,
-        peer: SocketAddr,
+        Ends {
+            transport,
+            peer,
+            local,
+        }: Ends,
+        listener: Recipient<Connect>,
         farewell: Farewell<LinkClosed>,
         resources: &Arc<Resources>,
     ) -> (Addr<Self>, Arc<Wire>) {
         let (mut context, settings) = (Context::<Self>::new(), resources.config.get());
-        let tls = settings.sip.tls.as_ref();
-        let tls = tls.filter(|_| transport == Transport::Tls);
-        let wire = Wire {
-            transport,
-            port: tls.map_or(settings.sip.listen, |tls| tls.listen).port(),
-            actor: context.address().into(),
-        };
+        let (end, _openness) = StreamEnd::new(peer);
+        let wire = Wire::new(transport, context.address().into(), listener, Some(end));
         let ((unsent, outbox), unsent_bytes) = (unbounded_channel(), Rc::default());
         actix::spawn(pump(
             opening,
@@ -86,6 +95,8 @@ impl Link {
         context.run_interval(CHECK_EVERY, Self::check);
         let link = Self {
             peer,
+            local,
+            _openness,
             switchboard: Switchboard::new(wire, Arc::clone(resources)),
             framer: Framer::new(settings.limits.message_size.as_usize()),
             unsent,
@@ -106,11 +117,12 @@ impl Link {
         while let Some(frame) = self.framer.poll() {
             self.progressed = Instant::now();
             let reply = match frame {
-                Frame::Message(message) => self.switchboard.receive(message, self.peer),
+                Frame::Message(message) => self.switchboard.receive(message, self.peer, self.local),
                 Frame::Skipped(error) => self.switchboard.reject(&error, self.peer),
                 Frame::Ping => Some(Reply {
                     bytes: sip::PONG.to_vec(),
                     to: self.peer,
+                    from: None,
                 }),
                 Frame::Broken(error) => {
                     let reply = self.switchboard.reject(&error, self.peer);

@@ -2,22 +2,25 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, Message, MessageResult};
 use futures_util::FutureExt;
 use serde_json::json;
-use sip::{Hop, Transport};
+use sip::{Hop, Reply, Transport};
 use slog::{debug, warn};
-use tokio::net::{TcpListener, TcpStream};
+use socket2::{SockRef, TcpKeepalive};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::time::timeout;
 use tokio_rustls::rustls::pki_types::ServerName;
 
-use super::link::{Link, LinkClosed, Opening, Pipe};
+use super::link::{Ends, Link, LinkClosed, Opening, Pipe};
+use super::reuse::{self, Candidate};
 use super::switchboard::{Resources, canonical, is_listed};
-use super::tls;
-use crate::messages::sip::{Connect, Wire};
+use super::tls::Trust;
+use crate::messages::wire::{Connect, Outgoing, Wire};
 use crate::supervise::{Farewell, keep_alive};
 use crate::tree::{Branch, Inspect, Report};
 
@@ -25,6 +28,12 @@ use crate::tree::{Branch, Inspect, Report};
 const MOST_STRANGERS: usize = 32;
 /// After `accept` has failed, as it does when descriptors run out.
 const BREATHER: Duration = Duration::from_millis(100);
+/// Time for a lost SYN to be repeated. Whoever asked for the stream tries again, or goes back to UDP.
+const CONNECTING: Duration = Duration::from_secs(2);
+/// Finds a peer that is gone, and keeps the bindings of NATs and firewalls.
+const KEEP_ALIVE: TcpKeepalive = TcpKeepalive::new()
+    .with_time(Duration::from_secs(60))
+    .with_interval(Duration::from_secs(10));
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -32,6 +41,7 @@ struct Accepted(TcpStream, SocketAddr);
 
 pub(crate) struct Listener {
     transport: Transport,
+    address: SocketAddr,
     resources: Arc<Resources>,
     links: BTreeMap<u64, Child>,
     opened: u64,
@@ -39,7 +49,6 @@ pub(crate) struct Listener {
 }
 
 struct Child {
-    peer: SocketAddr,
     is_stranger: bool,
     /// The name that a stream of our own making was opened to.
     host: Option<String>,
@@ -59,6 +68,7 @@ impl Listener {
         actix::spawn(accept(socket, actor.clone()));
         let listener = Self {
             transport,
+            address,
             resources: Arc::clone(resources),
             links: BTreeMap::new(),
             opened: 0,
@@ -87,18 +97,25 @@ impl Listener {
     fn adopt(
         &mut self,
         opening: Opening,
-        transport: Transport,
-        peer: SocketAddr,
+        ends: Ends,
         host: Option<String>,
         is_stranger: bool,
         context: &mut Context<Self>,
     ) -> Arc<Wire> {
+        let Ends {
+            transport, peer, ..
+        } = ends;
         debug!(self.resources.log, # "SIP_RES", "a {} stream with {}", transport, peer);
         self.opened += 1;
         let farewell = Farewell::new(context.address(), LinkClosed(self.opened));
-        let (link, wire) = Link::launch(opening, transport, peer, farewell, &self.resources);
+        let (link, wire) = Link::launch(
+            opening,
+            ends,
+            context.address().into(),
+            farewell,
+            &self.resources,
+        );
         let child = Child {
-            peer,
             is_stranger,
             host,
             wire: Arc::downgrade(&wire),
@@ -106,6 +123,27 @@ impl Listener {
         };
         self.links.insert(self.opened, child);
         wire
+    }
+
+    fn open(&mut self, wanted: &Connect, context: &mut Context<Self>) -> Option<Arc<Wire>> {
+        if !self.has_room(false) {
+            return None;
+        }
+        let (hop, peer) = (wanted.hop.clone(), wanted.address);
+        let local = SocketAddr::new(
+            wanted.from.unwrap_or(self.address.ip()),
+            self.address.port(),
+        );
+        let (ends, host) = (
+            Ends {
+                transport: hop.transport,
+                peer,
+                local,
+            },
+            hop.host.clone(),
+        );
+        let opening = connect(hop, peer, wanted.from, self.resources.trust.clone()).boxed_local();
+        Some(self.adopt(opening, ends, Some(host), false, context))
     }
 }
 
@@ -122,14 +160,36 @@ async fn accept(socket: TcpListener, listener: Addr<Listener>) {
     }
 }
 
-async fn connect(hop: Hop, address: SocketAddr) -> io::Result<Box<dyn Pipe>> {
-    let stream = TcpStream::connect(address).await?;
+fn prepare(stream: &TcpStream) -> io::Result<()> {
     stream.set_nodelay(true)?;
+    SockRef::from(stream).set_tcp_keepalive(&KEEP_ALIVE)
+}
+
+async fn connect(
+    hop: Hop,
+    address: SocketAddr,
+    from: Option<IpAddr>,
+    trust: Trust,
+) -> io::Result<Box<dyn Pipe>> {
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }?;
+    if let Some(ours) = from.filter(|ours| ours.is_ipv4() == address.is_ipv4()) {
+        socket.bind(SocketAddr::new(ours, 0))?;
+    }
+    let stream = timeout(CONNECTING, socket.connect(address)).await??;
+    // Linux may give us the very port that we call, if nothing listens there.
+    if stream.local_addr()? == address {
+        return Err(io::ErrorKind::ConnectionRefused.into());
+    }
+    prepare(&stream)?;
     if hop.transport != Transport::Tls {
         return Ok(Box::new(stream));
     }
     let name = ServerName::try_from(hop.host).map_err(io::Error::other)?;
-    let connector = tokio::task::spawn_blocking(tls::connector).await?;
+    let connector = tokio::task::spawn_blocking(move || trust.connector()).await?;
     Ok(Box::new(connector.connect(name, stream).await?))
 }
 
@@ -147,41 +207,47 @@ impl Handler<Accepted> for Listener {
         }
         let acceptor = self.resources.identity.acceptor();
         let acceptor = acceptor.filter(|_| self.transport == Transport::Tls);
+        let local = stream.local_addr().map_or(self.address, canonical);
         let opening = async move {
-            stream.set_nodelay(true)?;
+            prepare(&stream)?;
             let pipe: Box<dyn Pipe> = match acceptor {
                 Some(acceptor) => Box::new(acceptor.accept(stream).await?),
                 None => Box::new(stream),
             };
             Ok(pipe)
         };
-        self.adopt(
-            opening.boxed_local(),
-            self.transport,
+        let ends = Ends {
+            transport: self.transport,
             peer,
-            None,
-            is_stranger,
-            context,
-        );
+            local,
+        };
+        self.adopt(opening.boxed_local(), ends, None, is_stranger, context);
     }
 }
 
 impl Handler<Connect> for Listener {
     type Result = MessageResult<Connect>;
 
-    fn handle(&mut self, Connect(hop, peer): Connect, context: &mut Context<Self>) -> Self::Result {
-        let open = (self.links.values())
-            .filter(|child| child.peer == peer && child.host.as_ref() == Some(&hop.host))
-            .filter_map(|child| child.wire.upgrade())
-            .find(|wire| wire.transport == hop.transport && wire.actor.connected());
-        if open.is_some() || !self.has_room(false) {
-            return MessageResult(open);
+    fn handle(&mut self, wanted: Connect, context: &mut Context<Self>) -> Self::Result {
+        let candidates = self
+            .links
+            .values()
+            .filter(|child| !child.is_stranger)
+            .filter_map(|child| {
+                Some(Candidate {
+                    wire: child.wire.upgrade()?,
+                    opened_to: child.host.as_deref(),
+                })
+            });
+        let wire = reuse::choose(&wanted, candidates).or_else(|| self.open(&wanted, context));
+        if let Some((wire, bytes)) = wire.as_ref().zip(wanted.first_words) {
+            wire.send(Outgoing::Bytes(Reply {
+                bytes,
+                to: wanted.address,
+                from: None,
+            }));
         }
-        let (transport, host) = (hop.transport, Some(hop.host.clone()));
-        let opening = connect(hop, peer).boxed_local();
-        MessageResult(Some(
-            self.adopt(opening, transport, peer, host, false, context),
-        ))
+        MessageResult(wire)
     }
 }
 

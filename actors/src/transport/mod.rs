@@ -1,7 +1,9 @@
 //! SIP on the wire: the UDP socket, the TCP and TLS listeners, and one actor for each stream.
 
+mod datagrams;
 mod link;
 mod listener;
+mod reuse;
 mod sockets;
 mod switchboard;
 mod tls;
@@ -9,4 +11,4 @@ mod udp;
 
 pub(crate) use self::sockets::Sockets;
 pub(crate) use self::switchboard::Resources;
-pub(crate) use self::tls::Identity;
+pub(crate) use self::tls::{Identity, Trust};

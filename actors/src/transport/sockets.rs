@@ -4,16 +4,15 @@ use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use actix::Recipient;
 use sip::Transport;
 use socket2::{Domain, SockRef, Socket, Type};
-use tokio::net::{TcpListener, UdpSocket};
+use tokio::net::TcpListener;
 
+use super::datagrams::Datagrams;
 use super::listener::Listener;
 use super::switchboard::Resources;
 use super::udp::Udp;
 use crate::errors::StartError;
-use crate::messages::sip::{Connect, Wire};
 use crate::tree::Branch;
 
 /// Holds a burst of requests while the actors are busy. Past it the kernel drops, and peers repeat.
@@ -22,50 +21,47 @@ const BACKLOG: i32 = 1024;
 
 /// The sockets, before there are actors to read them.
 pub(crate) struct Sockets {
-    udp: UdpSocket,
-    tcp: TcpListener,
+    /// For each address in `sip.listen`.
+    plain: Vec<(Datagrams, TcpListener)>,
     tls: Option<TcpListener>,
-}
-
-pub(crate) struct Transports {
-    pub(crate) udp: Arc<Wire>,
-    /// Makes the streams that we open ourselves.
-    pub(crate) connect: Recipient<Connect>,
-    pub(crate) branches: Vec<Branch>,
 }
 
 impl Sockets {
     /// Writes the ports that it got into `settings`.
     pub(crate) fn bind(settings: &mut settings::Sip) -> Result<Self, StartError> {
-        let failure = StartError::of(format!("sip.listen: {}", settings.listen));
-        let (udp, tcp) = bind_both(&mut settings.listen).map_err(failure)?;
+        let bind = |address: &mut SocketAddr| {
+            let failure = StartError::of(format!("sip.listen: {address}"));
+            bind_both(address).map_err(failure)
+        };
+        let addresses = [&mut settings.listen]
+            .into_iter()
+            .chain(&mut settings.more_listens);
+        let plain = addresses.map(bind).collect::<Result<_, _>>()?;
         let mut tls = None;
         if let Some(settings) = &mut settings.tls {
             let failure = StartError::of(format!("sip.tls_listen: {}", settings.listen));
             tls = Some(listen(&mut settings.listen).map_err(failure)?);
         }
-        Ok(Self { udp, tcp, tls })
+        Ok(Self { plain, tls })
     }
 
-    pub(crate) fn launch(self, resources: Resources) -> Transports {
+    pub(crate) fn launch(self, resources: Resources) -> Vec<Branch> {
         let (sip, resources) = (&resources.config.get().sip, Arc::new(resources));
-        let (udp, udp_branch) = Udp::launch(self.udp, sip.listen, &resources);
-        let (tcp, tcp_branch) = Listener::launch(self.tcp, Transport::Tcp, sip.listen, &resources);
-        let mut branches = vec![udp_branch, tcp_branch];
+        let mut branches = Vec::new();
+        for (udp, tcp) in self.plain {
+            let (listener, branch) = Listener::launch(tcp, Transport::Tcp, udp.address, &resources);
+            branches.extend([Udp::launch(udp, listener.into(), &resources), branch]);
+        }
         if let Some((socket, tls)) = self.tls.zip(sip.tls.as_ref()) {
             let (_, branch) = Listener::launch(socket, Transport::Tls, tls.listen, &resources);
             branches.push(branch);
         }
-        Transports {
-            udp,
-            connect: tcp.into(),
-            branches,
-        }
+        branches
     }
 }
 
 /// The port that the system picks for TCP may be taken for UDP, so that is tried a few times.
-fn bind_both(address: &mut SocketAddr) -> io::Result<(UdpSocket, TcpListener)> {
+fn bind_both(address: &mut SocketAddr) -> io::Result<(Datagrams, TcpListener)> {
     let mut tries = if address.port() == 0 { 20 } else { 1 };
     loop {
         let mut chosen = *address;
@@ -76,9 +72,8 @@ fn bind_both(address: &mut SocketAddr) -> io::Result<(UdpSocket, TcpListener)> {
             udp => udp?,
         };
         SockRef::from(&udp).set_recv_buffer_size(RECEIVE_BUFFER)?;
-        udp.set_nonblocking(true)?;
         *address = chosen;
-        return Ok((UdpSocket::from_std(udp)?, tcp));
+        return Ok((Datagrams::new(udp)?, tcp));
     }
 }
 

@@ -11,11 +11,12 @@ use sip::{
 };
 use slog::{Logger, debug};
 
-use super::tls::Identity;
+use super::tls::{Identity, Trust};
 use crate::admission::{Admission, Closure, RETRY_AFTER};
 use crate::config::Config;
 use crate::directory::{Directory, Entry};
-use crate::messages::sip::{FromPeer, FromTransport, Incoming, Outgoing, Responder, Wire};
+use crate::messages::sip::{FromPeer, FromTransport, Incoming, Responder};
+use crate::messages::wire::{Outgoing, Wire};
 use crate::metrics::Metrics;
 use crate::trace::traced;
 
@@ -29,6 +30,7 @@ const STREAM_LIMITS: TransactionLimits = TransactionLimits {
 pub(crate) struct Resources {
     pub(crate) config: Config,
     pub(crate) identity: Identity,
+    pub(crate) trust: Trust,
     pub(crate) admission: Admission,
     pub(crate) directory: Directory,
     pub(crate) connections: Recipient<FromTransport>,
@@ -63,14 +65,19 @@ impl Switchboard {
     }
 
     /// Returns what is to be sent back at once.
-    pub(super) fn receive(&mut self, message: Message, source: SocketAddr) -> Option<Reply> {
+    pub(super) fn receive(
+        &mut self,
+        message: Message,
+        source: SocketAddr,
+        local: SocketAddr,
+    ) -> Option<Reply> {
         traced!(self.log, "SIP_RES", "Switchboard::receive");
         self.received += 1;
         match message {
             Message::Request(request) => {
                 debug!(self.log, # "SIP_RES", "{} from {}", request.method, source);
                 debug!(self.log, # "SOCKET", "from {}: {}", source, text(&request.to_bytes()));
-                self.receive_request(request, source)
+                self.receive_request(request, source, local)
             }
             Message::Response(response) => {
                 debug!(self.log, # "SIP_RES", "{} from {}", response.status, source);
@@ -94,7 +101,7 @@ impl Switchboard {
 
     pub(super) fn prepare(&mut self, outgoing: Outgoing) -> Option<Reply> {
         let reply = match outgoing {
-            Outgoing::Bytes(bytes, to) => Reply { bytes, to },
+            Outgoing::Bytes(reply) => reply,
             Outgoing::Response(key, response) => {
                 self.transactions.respond(key, &response, Instant::now())?
             }
@@ -115,7 +122,12 @@ impl Switchboard {
         self.resources.directory.by_tag(tag?)
     }
 
-    fn receive_request(&mut self, mut request: Request, source: SocketAddr) -> Option<Reply> {
+    fn receive_request(
+        &mut self,
+        mut request: Request,
+        source: SocketAddr,
+        local: SocketAddr,
+    ) -> Option<Reply> {
         let call = self.call(request.headers.to_tag());
         // A host that a reload has struck off may still end its calls.
         if !is_listed(&self.resources, source)
@@ -162,12 +174,17 @@ impl Switchboard {
                 return Some(reply);
             }
         };
+        self.transactions.reply_from(key, local.ip());
+        if let Some((end, sent_by)) = self.wire.stream.as_ref().zip(request.headers.sent_by()) {
+            end.note_sent_by(sent_by);
+        }
         if call.is_none() && !is_first_invite(&request) {
             let response = self.answer_without_call(&request);
             return self.prepare(Outgoing::Response(key, response));
         }
         let incoming = Incoming {
-            responder: Responder::new(&request, Arc::clone(&self.wire), key, reply_to),
+            responder: Responder::new(&request, Arc::clone(&self.wire), key, reply_to, local),
+            local,
             request,
             source,
         };
@@ -233,6 +250,7 @@ impl Switchboard {
         (request.method != Method::Ack).then(|| Reply {
             bytes: answers::forbidden(request, "this host is not in sip.allow").to_bytes(),
             to: source,
+            from: None,
         })
     }
 }

@@ -1,11 +1,9 @@
-//! Our certificate for peers that connect to us, and the system's roots for those that we connect to.
+//! Our certificate for peers that connect to us, and our trust in those that we connect to.
 
-use std::sync::{Arc, LazyLock, PoisonError, RwLock};
+use std::sync::{Arc, OnceLock, PoisonError, RwLock};
 
-use tokio_rustls::rustls::crypto::{self, CryptoProvider};
-use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig};
+use store::tls;
+use tokio_rustls::rustls::{ClientConfig, ServerConfig};
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use crate::errors::StartError;
@@ -37,34 +35,36 @@ impl Identity {
 }
 
 fn acceptor(settings: &settings::Tls) -> Result<TlsAcceptor, StartError> {
-    let certificate_name = format!("sip.tls_certificate: {}", settings.certificate.display());
-    let key_name = format!("sip.tls_key: {}", settings.key.display());
-    let chain = CertificateDer::pem_file_iter(&settings.certificate)
-        .and_then(Iterator::collect)
-        .map_err(StartError::of(&certificate_name))?;
-    let key = PrivateKeyDer::from_pem_file(&settings.key).map_err(StartError::of(&key_name))?;
-    let config = ServerConfig::builder_with_provider(provider())
+    let chain =
+        tls::read_chain(&settings.certificate).map_err(StartError::of("sip.tls_certificate"))?;
+    let key = tls::read_key(&settings.key).map_err(StartError::of("sip.tls_key"))?;
+    let (certificate_file, key_file) = (settings.certificate.display(), settings.key.display());
+    let both = format!("sip.tls_certificate: {certificate_file}, sip.tls_key: {key_file}");
+    let config = ServerConfig::builder_with_provider(tls::provider())
         .with_safe_default_protocol_versions()
         .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key))
-        .map_err(StartError::of(format!("{certificate_name}, {key_name}")))?;
+        .map_err(|error| StartError::of(both)(tls::explain(&error)))?;
     Ok(Arc::new(config).into())
 }
 
-#[allow(deprecated, reason = "ring is light, though not post-quantum")]
-fn provider() -> Arc<CryptoProvider> {
-    Arc::new(crypto::ring::default_provider())
+/// The system's authorities, and what is in `sip.tls_ca_file`.
+#[derive(Clone)]
+pub(crate) struct Trust {
+    file: Arc<tls::Trust>,
+    config: Arc<OnceLock<Arc<ClientConfig>>>,
 }
 
-/// The first call reads the roots from disk.
-pub(super) fn connector() -> TlsConnector {
-    static CONFIG: LazyLock<Arc<ClientConfig>> = LazyLock::new(|| {
-        let mut roots = RootCertStore::empty();
-        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
-        let builder = ClientConfig::builder_with_provider(provider())
-            .with_safe_default_protocol_versions()
-            .expect("ring has suites for the default versions")
-            .with_root_certificates(roots);
-        Arc::new(builder.with_no_client_auth())
-    });
-    Arc::clone(&CONFIG).into()
+impl Trust {
+    pub(crate) fn read(settings: &settings::Sip) -> Result<Self, StartError> {
+        let file = tls::Trust::read(settings.tls_ca_file.as_deref());
+        Ok(Self {
+            file: Arc::new(file.map_err(StartError::of("sip.tls_ca_file"))?),
+            config: Arc::default(),
+        })
+    }
+
+    /// The first call reads the system's authorities from disk.
+    pub(super) fn connector(&self) -> TlsConnector {
+        Arc::clone(self.config.get_or_init(|| self.file.client_config())).into()
+    }
 }

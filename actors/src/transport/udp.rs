@@ -6,65 +6,70 @@ use std::sync::Arc;
 use std::task::{Poll, ready};
 use std::time::Instant;
 
-use actix::{Actor, AsyncContext, Context, Handler, StreamHandler};
+use actix::{Actor, AsyncContext, Context, Handler, Recipient, StreamHandler};
 use futures_util::Stream;
 use sip::{Message, ParseError, Reply, Transport};
 use slog::debug;
-use socket2::SockRef;
-use tokio::io::ReadBuf;
-use tokio::net::UdpSocket;
 
-use super::switchboard::{Resources, Switchboard, canonical};
+use super::datagrams::Datagrams;
+use super::switchboard::{Resources, Switchboard};
 use crate::alarm::Alarm;
-use crate::messages::sip::{Outgoing, Wire};
+use crate::messages::wire::{Connect, Outgoing, Wire};
 use crate::supervise::keep_alive;
 use crate::tree::{Branch, Inspect, Report};
 
 const LARGEST_DATAGRAM: usize = 65_536;
 
-type Datagram = (Result<Message, ParseError>, SocketAddr);
+struct Datagram {
+    message: Result<Message, ParseError>,
+    source: SocketAddr,
+    local: SocketAddr,
+}
 
 pub(super) struct Udp {
-    socket: Rc<UdpSocket>,
-    address: SocketAddr,
+    socket: Rc<Datagrams>,
     switchboard: Switchboard,
     alarm: Alarm,
 }
 
 impl Udp {
+    /// `listener` is that of TCP on the same address.
     pub(super) fn launch(
-        socket: UdpSocket,
-        address: SocketAddr,
+        socket: Datagrams,
+        listener: Recipient<Connect>,
         resources: &Arc<Resources>,
-    ) -> (Arc<Wire>, Branch) {
+    ) -> Branch {
         let (mut context, socket) = (Context::<Self>::new(), Rc::new(socket));
         let limit = resources.config.get().limits.message_size.as_usize();
         context.add_stream(datagrams(Rc::clone(&socket), limit));
-        let branch = Branch::new("transport", format!("udp:{address}"), &context.address());
-        let wire = Wire {
-            transport: Transport::Udp,
-            port: address.port(),
-            actor: context.address().into(),
-        };
+        let branch = Branch::new(
+            "transport",
+            format!("udp:{}", socket.address),
+            &context.address(),
+        );
+        let wire = Wire::new(Transport::Udp, context.address().into(), listener, None);
+        let switchboard = Switchboard::new(wire, Arc::clone(resources));
+        let (errors, wire) = (Rc::clone(&socket), Arc::clone(&switchboard.wire));
+        actix::spawn(async move {
+            loop {
+                wire.note_closed_port(errors.next_closed_port().await, Instant::now());
+                tokio::task::yield_now().await;
+            }
+        });
         let udp = Self {
             socket,
-            address,
-            switchboard: Switchboard::new(wire, Arc::clone(resources)),
+            switchboard,
             alarm: Alarm::default(),
         };
-        let wire = Arc::clone(&udp.switchboard.wire);
         keep_alive(context, udp, resources.metrics.panics.clone());
-        (wire, branch)
+        branch
     }
 
     /// A datagram that cannot leave is as good as lost, and SIP repeats what is lost.
     fn send(&mut self, replies: impl IntoIterator<Item = Reply>, context: &mut Context<Self>) {
-        for Reply { bytes, mut to } in replies {
-            if let (SocketAddr::V6(_), SocketAddr::V4(peer)) = (self.address, to) {
-                to = SocketAddr::from((peer.ip().to_ipv6_mapped(), peer.port()));
-            }
-            if let Err(error) = SockRef::from(&*self.socket).send_to(&bytes, &to.into()) {
-                debug!(self.switchboard.log, # "SIP_RES", "cannot send to {}: {}", to, error);
+        for reply in replies {
+            if let Err(error) = self.socket.send(&reply) {
+                debug!(self.switchboard.log, # "SIP_RES", "cannot send to {}: {}", reply.to, error);
             }
         }
         let deadline = self.switchboard.transactions.deadline();
@@ -76,19 +81,19 @@ impl Udp {
     }
 }
 
-fn datagrams(socket: Rc<UdpSocket>, limit: usize) -> impl Stream<Item = Datagram> {
+fn datagrams(socket: Rc<Datagrams>, limit: usize) -> impl Stream<Item = Datagram> {
     let mut buffer = vec![0; LARGEST_DATAGRAM];
     futures_util::stream::poll_fn(move |task| {
         loop {
-            let mut datagram = ReadBuf::new(&mut buffer);
-            // An error here is only the echo of an earlier send.
-            let Ok(source) = ready!(socket.poll_recv_from(task, &mut datagram)) else {
-                continue;
-            };
+            let received = ready!(socket.poll_receive(task, &mut buffer));
+            let bytes = &buffer[..received.length];
             // Blank lines keep a NAT's binding alive.
-            if !datagram.filled().trim_ascii().is_empty() {
-                let message = Message::parse(datagram.filled(), limit);
-                return Poll::Ready(Some((message, canonical(source))));
+            if !bytes.trim_ascii().is_empty() {
+                return Poll::Ready(Some(Datagram {
+                    message: Message::parse(bytes, limit),
+                    source: received.peer,
+                    local: received.local,
+                }));
             }
         }
     })
@@ -99,11 +104,20 @@ impl Actor for Udp {
 }
 
 impl StreamHandler<Datagram> for Udp {
-    fn handle(&mut self, (message, source): Datagram, context: &mut Context<Self>) {
+    fn handle(&mut self, datagram: Datagram, context: &mut Context<Self>) {
+        let Datagram {
+            message,
+            source,
+            local,
+        } = datagram;
         let reply = match message {
-            Ok(message) => self.switchboard.receive(message, source),
+            Ok(message) => self.switchboard.receive(message, source, local),
             Err(error) => self.switchboard.reject(&error, source),
         };
+        let reply = reply.map(|reply| Reply {
+            from: Some(local.ip()),
+            ..reply
+        });
         self.send(reply, context);
     }
 }

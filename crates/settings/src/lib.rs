@@ -1,6 +1,7 @@
 //! The operator's settings, from a TOML file and the environment.
 //! `docs/configuration.md` says what each key means; `read.rs` holds the names and defaults.
 
+mod addresses;
 mod derived;
 mod keys;
 mod networks;
@@ -16,6 +17,7 @@ use std::time::Duration;
 
 use formats::Latch;
 
+pub use addresses::PublicAddress;
 pub use keys::Entry;
 pub use networks::{Hosts, Networks};
 pub use text::read_text;
@@ -61,10 +63,18 @@ impl Default for Settings {
 pub struct Sip {
     /// UDP and TCP. Port 0 picks a free one.
     pub listen: SocketAddr,
+    /// The rest of the list in `sip.listen`.
+    pub more_listens: Vec<SocketAddr>,
     pub allow: Networks,
     pub allow_services: Networks,
-    /// See [`Settings::sip_public_address`].
-    pub public_address: Option<IpAddr>,
+    /// See [`Settings::contact_address`].
+    pub public_address: Option<PublicAddress>,
+    /// Peers that get our own addresses, and not the public ones.
+    pub local_networks: Networks,
+    /// `None` is never.
+    pub probe_interval: Option<Duration>,
+    /// Authorities that we trust beside the system's, when we connect by TLS.
+    pub tls_ca_file: Option<PathBuf>,
     pub tls: Option<Tls>,
 }
 
@@ -77,9 +87,9 @@ pub struct Tls {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rtp {
-    /// See [`Settings::rtp_address`].
+    /// See [`Settings::media_addresses`].
     pub address: Option<IpAddr>,
-    /// See [`Settings::rtp_public_address`].
+    /// See [`Settings::media_addresses`].
     pub public_address: Option<IpAddr>,
     pub ports: PortRange,
     /// `None` is no timeout.

@@ -1,6 +1,6 @@
 //! The name, default and range of every key, and the checks that span keys.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::{Component, PathBuf};
 use std::time::Duration;
 
@@ -15,6 +15,17 @@ const LOOPBACK: &str = "127.0.0.0/8, ::1";
 
 pub(crate) fn checked(mut keys: Keys) -> Result<(Settings, Vec<Entry>), Error> {
     let settings = settings(&mut keys);
+    let is_name = settings
+        .sip
+        .public_address
+        .as_ref()
+        .is_some_and(|public| public.ip.is_none());
+    let problem = "may be a name only where rtp.public_address is set, since SDP needs an address";
+    keys.require(
+        !is_name || settings.rtp.public_address.is_some(),
+        "sip.public_address",
+        problem,
+    );
     Ok((settings, keys.finish()?))
 }
 
@@ -40,12 +51,20 @@ pub(crate) fn settings(keys: &mut Keys) -> Settings {
 }
 
 fn sip(keys: &mut Keys) -> Sip {
+    let listens: Vec<SocketAddr> = keys.list("sip.listen", "127.0.0.1:5060");
+    keys.require(!listens.is_empty(), "sip.listen", "names no address");
+    let mut listens = listens.into_iter();
     Sip {
-        listen: keys.value("sip.listen", "127.0.0.1:5060"),
+        listen: listens.next().unwrap_or((Ipv4Addr::LOCALHOST, 0).into()),
+        more_listens: listens.collect(),
         allow: Networks(keys.list("sip.allow", LOOPBACK)),
         allow_services: Networks(keys.list("sip.allow_services", "")),
-        public_address: public_address(keys, "sip.public_address"),
+        public_address: keys.optional("sip.public_address"),
+        local_networks: Networks(keys.list("sip.local_networks", "")),
+        probe_interval: Some(keys.within("sip.probe_interval", "5m", "0s"..="24h"))
+            .filter(|time: &Duration| !time.is_zero()),
         tls: tls(keys),
+        tls_ca_file: keys.optional("sip.tls_ca_file"),
     }
 }
 

@@ -139,8 +139,8 @@ fn each_mistake_is_named() {
             "rtp.public_address: must be",
         ),
         (
-            "sip.listen = ['127.0.0.1:1']",
-            "sip.listen: expected one value",
+            "admin.listen = ['127.0.0.1:1']",
+            "admin.listen: expected one value",
         ),
         ("sip.allow = ['10.0.0.0/33']", "sip.allow: \"10.0.0.0/33\""),
         (
@@ -223,23 +223,43 @@ fn a_web_server_is_listed_by_its_name_its_domain_or_its_network() {
 
 #[test]
 fn public_addresses_follow_from_the_other_keys() {
-    let peer = ip("::ffff:127.0.0.1");
-    for (toml, sip, rtp) in [
-        ("sip.listen = '[::]:5060'", "127.0.0.1", "127.0.0.1"),
-        ("sip.public_address = '192.0.2.1'", "192.0.2.1", "192.0.2.1"),
-        ("rtp.address = '192.0.2.2'", "127.0.0.1", "192.0.2.2"),
+    let (peer, called) = (ip("192.0.2.77"), "192.0.2.9:5060".parse().unwrap());
+    let behind_nat = "sip.public_address = 'ms.example:5080'\nrtp.public_address = '192.0.2.3'";
+    for (toml, wanted) in [
+        (
+            "sip.listen = '[::]:5060'",
+            "192.0.2.9:5060 192.0.2.9 192.0.2.9",
+        ),
+        (
+            "sip.public_address = '192.0.2.1'",
+            "192.0.2.1:5060 0.0.0.0 192.0.2.1",
+        ),
+        (
+            "sip.public_address = '2001:db8::1'",
+            "[2001:db8::1]:5060 :: 2001:db8::1",
+        ),
+        (
+            "sip = { listen = ['192.0.2.8:5060', '192.0.2.9:5060'], public_address = '192.0.2.1' }",
+            "192.0.2.1:5060 192.0.2.9 192.0.2.1",
+        ),
+        (
+            "rtp.address = '192.0.2.2'",
+            "192.0.2.9:5060 192.0.2.2 192.0.2.2",
+        ),
         (
             "rtp = { address = '192.0.2.2', public_address = '192.0.2.3' }",
-            "127.0.0.1",
-            "192.0.2.3",
+            "192.0.2.9:5060 192.0.2.2 192.0.2.3",
+        ),
+        (behind_nat, "ms.example:5080 0.0.0.0 192.0.2.3"),
+        (
+            &format!("{behind_nat}\nsip.local_networks = '192.0.2.64/26'"),
+            "192.0.2.9:5060 192.0.2.9 192.0.2.9",
         ),
     ] {
         let settings = settings(toml);
-        let found = (
-            settings.sip_public_address(peer),
-            settings.rtp_public_address(peer),
-        );
-        assert_eq!(found, (ip(sip), ip(rtp)), "{toml}");
+        let contact = settings.contact_address(peer, called, false);
+        let (bound, named) = settings.media_addresses(peer, called.ip());
+        assert_eq!(format!("{contact} {bound} {named}"), wanted, "{toml}");
     }
 }
 

@@ -22,7 +22,7 @@ pub struct Dialog {
     /// How the first INVITE came, and from where.
     pub transport: Transport,
     pub source: SocketAddr,
-    local_address: SocketAddr,
+    local_address: String,
     secure: bool,
 }
 
@@ -31,7 +31,7 @@ impl Dialog {
         invite: &Request,
         transport: Transport,
         source: SocketAddr,
-        local_address: SocketAddr,
+        local_address: String,
     ) -> Self {
         let headers = &invite.headers;
         let uri_in = |name| headers.get(name).and_then(uri::of_address);
@@ -72,8 +72,14 @@ impl Dialog {
         }
     }
 
+    /// Where our next request would go.
+    pub fn next_hop(&self) -> Hop {
+        let nearest = self.route_set.first().and_then(|r| uri::of_address(r));
+        self.hop(nearest.unwrap_or(&self.remote_target))
+    }
+
     pub(crate) fn contact(&self) -> String {
-        let address = self.local_address;
+        let address = &self.local_address;
         match self.transport {
             Transport::Udp => format!("<sip:{address}>"),
             Transport::Tcp => format!("<sip:{address};transport=tcp>"),
@@ -88,12 +94,12 @@ impl Dialog {
             self.local_cseq += 1;
         }
         let nearest = self.route_set.first().and_then(|r| uri::of_address(r));
-        let hop = self.hop(nearest.unwrap_or(&self.remote_target));
+        let hop = self.next_hop();
         let strict = nearest.map(uri::without_headers).filter(|router| {
             SipUri::parse(router).is_some_and(|uri| uri.parameter("lr").is_none())
         });
         let cseq = format!("{} {method}", self.local_cseq);
-        let (transport, address, branch) = (hop.transport, self.local_address, new_branch());
+        let (transport, address, branch) = (hop.transport, &self.local_address, new_branch());
         let via = format!("SIP/2.0/{transport} {address};branch={branch};rport");
         let mut request = Request::new(method, strict.unwrap_or(&self.remote_target))
             .with("Via", via)
@@ -120,6 +126,7 @@ impl Dialog {
                 host: self.source.ip().to_canonical().to_string(),
                 port: self.source.port(),
                 transport: self.transport,
+                maddr: None,
             };
         };
         let asked = uri.parameter("transport").unwrap_or_default();
@@ -134,6 +141,9 @@ impl Dialog {
             host: uri.host.to_owned(),
             port: uri.port.unwrap_or(transport.default_port()),
             transport,
+            maddr: uri
+                .parameter("maddr")
+                .and_then(|text| text.trim_matches(['[', ']']).parse().ok()),
         }
     }
 }

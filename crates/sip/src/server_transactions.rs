@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hash::{BuildHasher, RandomState};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
 use crate::message::via::{self, Via};
@@ -78,6 +78,7 @@ struct Entry {
     is_invite: bool,
     deadline: Instant,
     reply_to: SocketAddr,
+    reply_from: Option<IpAddr>,
     /// Empty where a repeat of the request gets no response.
     response: Box<[u8]>,
     /// The tag that we gave to a first INVITE, which the response to its CANCEL shares.
@@ -141,11 +142,19 @@ impl ServerTransactions {
             is_invite,
             deadline: now + LONGEST_WAIT,
             reply_to,
+            reply_from: None,
             response: Box::default(),
             tag: request.assigned_tag.as_deref().map(Box::from),
         };
         self.insert(key, entry);
         Arrival::New { key, reply_to }
+    }
+
+    /// Notes which of our addresses a new request came to. Its responses leave from there.
+    pub fn reply_from(&mut self, key: TransactionKey, ours: IpAddr) {
+        if let Some(entry) = self.entries.get_mut(&key) {
+            entry.reply_from = Some(ours);
+        }
     }
 
     /// What to send; `None` if the transaction already has its final response.
@@ -159,7 +168,10 @@ impl ServerTransactions {
             return None;
         }
         let mut entry = self.remove(key)?;
-        let reply = reply(response, entry.reply_to);
+        let reply = Reply {
+            from: entry.reply_from,
+            ..reply(response, entry.reply_to)
+        };
         if response.is_final() {
             if self.reliable && !entry.is_invite {
                 return Some(reply);
@@ -317,11 +329,19 @@ impl Entry {
 
     fn reply_at(&self, to: SocketAddr) -> Reply {
         let bytes = self.response.to_vec();
-        Reply { bytes, to }
+        Reply {
+            bytes,
+            to,
+            from: self.reply_from,
+        }
     }
 }
 
 fn reply(response: &Response, to: SocketAddr) -> Reply {
     let bytes = response.to_bytes();
-    Reply { bytes, to }
+    Reply {
+        bytes,
+        to,
+        from: None,
+    }
 }

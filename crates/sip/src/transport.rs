@@ -1,7 +1,7 @@
 //! Where a message goes, and by which protocol.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Transport {
@@ -38,6 +38,8 @@ pub struct Hop {
     pub host: String,
     pub port: u16,
     pub transport: Transport,
+    /// The URI asks for this address in place of its host (RFC 3261 §19.1.1).
+    pub maddr: Option<IpAddr>,
 }
 
 impl Hop {
@@ -53,4 +55,6 @@ pub struct Reply {
     pub bytes: Vec<u8>,
     /// For UDP. On a stream, the connection of the request is used (RFC 3261 §18.2.2).
     pub to: SocketAddr,
+    /// Our address that the request came to, where the socket has several (RFC 3581 §4).
+    pub from: Option<IpAddr>,
 }

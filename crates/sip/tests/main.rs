@@ -3,6 +3,7 @@
 mod agreement;
 mod calls;
 mod framing;
+mod lost_peers;
 mod messages;
 mod odd_offers;
 mod offers;

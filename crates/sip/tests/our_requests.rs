@@ -43,17 +43,13 @@ fn a_peer_that_never_answers_loses_its_call() {
 }
 
 #[test]
-fn a_481_a_408_or_a_dead_transport_ends_the_call() {
+fn a_481_or_a_408_ends_the_call() {
     for (status, ending) in [(481, Ending::PeerForgotCall), (408, Ending::NoResponse)] {
         let mut peer = Peer::connected(invite(PCMU));
         peer.event("a");
         peer.reply(status);
         assert_eq!((peer.ending, peer.finished), (Some(ending), status == 481));
     }
-    let mut peer = Peer::connected(invite(PCMU));
-    peer.call.transport_failed();
-    peer.drain();
-    assert!(peer.finished && peer.sent.is_empty());
 }
 
 #[test]
@@ -91,9 +87,8 @@ fn our_bye_waits_for_infos_only_so_long_but_always_for_the_ack() {
 }
 
 #[test]
-fn an_info_past_the_queue_limit_is_dropped_and_the_call_goes_on() {
+fn an_info_past_the_bound_in_bytes_is_dropped_and_the_call_goes_on() {
     let settings = Settings {
-        queued_infos: 2,
         queued_info_bytes: 100,
         ..Settings::default()
     };
@@ -101,7 +96,10 @@ fn an_info_past_the_queue_limit_is_dropped_and_the_call_goes_on() {
     peer.accept();
     let mut send = |size| peer.call.send_info("text/xml", vec![b'x'; size], peer.now);
     let full = Err(InfoError::QueueFull);
-    assert_eq!([100, 1, 1, 1].map(&mut send), [full, Ok(()), Ok(()), full]);
+    assert_eq!(
+        [100, 40, 40, 1].map(&mut send),
+        [full, Ok(()), Ok(()), full]
+    );
     peer.ack(None);
     peer.event("room again");
     assert_eq!((peer.call.queued_infos(), peer.ending), (2, None));

@@ -89,7 +89,7 @@ impl Peer {
             settings: Arc::new(settings),
             transport,
             source: address("127.0.0.2:5070"),
-            local: address("127.0.0.1:5060"),
+            local: "127.0.0.1:5060".into(),
             guard: Box::new(|to| match to.port() {
                 FORBIDDEN_PORT => Err(format!("{to} is out of bounds")),
                 _ => Ok(()),
@@ -242,7 +242,7 @@ impl Peer {
                     self.infos.push(request);
                 }
                 Output::Signal(signal) => self.signals.push(signal),
-                Output::InfoRefused { status } => self.refused_infos.push(status),
+                Output::InfoRefused { status, .. } => self.refused_infos.push(status),
                 Output::Ended(ending) => assert_eq!(self.ending.replace(ending), None),
                 Output::Finished => {
                     assert!(self.ending.is_some() && self.call.deadline().is_none());

@@ -1,8 +1,10 @@
 //! The called side of one SIP dialog, from its INVITE to its last retransmission.
 
 mod client_transaction;
+mod info_queue;
 mod invitation;
 mod output;
+mod reaching;
 mod receiving;
 mod sending;
 mod session_timer;
@@ -17,8 +19,8 @@ pub use output::{Ending, InfoError, Output};
 use crate::sdp::Negotiation;
 use crate::{Codecs, Dialog, Guard, Request, Response, Transport};
 use client_transaction::{ClientTransaction, SentAck};
+use info_queue::InfoQueue;
 use invitation::{Invitation, Unacknowledged};
-use sending::InfoQueue;
 use session_timer::SessionTimer;
 
 /// What all calls share.
@@ -27,8 +29,7 @@ pub struct Settings {
     pub codecs: Codecs,
     /// Media in the clear is neither taken nor offered.
     pub requires_srtp: bool,
-    /// How many INFOs of ours may wait behind the one that is outstanding, in one call.
-    pub queued_infos: usize,
+    /// Of the INFOs of ours that wait behind the one that is outstanding, in one call.
     pub queued_info_bytes: usize,
 }
 
@@ -37,8 +38,7 @@ impl Default for Settings {
         Self {
             codecs: Codecs::default(),
             requires_srtp: false,
-            queued_infos: 10_000,
-            queued_info_bytes: 4 << 20,
+            queued_info_bytes: 16 << 20,
         }
     }
 }
@@ -49,8 +49,8 @@ pub struct Setup {
     /// How the INVITE came, and from where.
     pub transport: Transport,
     pub source: SocketAddr,
-    /// Our address on that transport as the peer is to see it, for Contact and Via.
-    pub local: SocketAddr,
+    /// Our host and port on that transport as the peer is to see it, for Contact and Via.
+    pub local: String,
     pub guard: Guard,
 }
 
@@ -74,6 +74,9 @@ pub struct Call<T> {
     infos: InfoQueue,
     timer: Option<SessionTimer>,
     peer_allows_update: bool,
+    peer_answers_probes: bool,
+    /// A large request has found no TCP port.
+    peer_lacks_tcp: bool,
     outputs: VecDeque<Output<T>>,
 }
 
@@ -110,6 +113,8 @@ impl<T: Clone> Call<T> {
             infos: InfoQueue::default(),
             timer: None,
             peer_allows_update: false,
+            peer_answers_probes: false,
+            peer_lacks_tcp: false,
             outputs: VecDeque::new(),
         };
         match crate::answers::screen(&invite) {
@@ -134,7 +139,10 @@ impl<T: Clone> Call<T> {
         let deadlines = [
             self.invitation.as_ref().map(|each| each.deadline()),
             self.unacknowledged.as_ref().map(|u| u.repeats.deadline()),
-            self.outstanding.as_ref().map(|o| o.repeats.deadline()),
+            self.outstanding.as_ref().map(|sent| sent.deadline()),
+            self.infos
+                .held_until()
+                .filter(|_| self.outstanding.is_none()),
             timer.map(|timer| timer.expires_at),
             refresh.filter(|_| self.may_refresh()),
             closing,
@@ -162,11 +170,6 @@ impl<T: Clone> Call<T> {
         self.send_next(now);
     }
 
-    /// A request of ours could not be sent: the call ends, with no BYE.
-    pub fn transport_failed(&mut self) {
-        self.finish(Ending::TransportFailed);
-    }
-
     /// Our tag, which names the call.
     pub fn tag(&self) -> &str {
         &self.dialog.local_tag
@@ -188,6 +191,10 @@ impl<T: Clone> Call<T> {
 
     pub fn queued_infos(&self) -> usize {
         self.infos.len()
+    }
+
+    pub fn queued_info_bytes(&self) -> usize {
+        self.infos.bytes()
     }
 
     fn has_ended(&self) -> bool {

@@ -27,8 +27,8 @@ pub enum Output<T> {
     Info { request: Request, token: T },
     /// A DTMF digit or a request for a key frame came by INFO, and has been answered.
     Signal(Signal),
-    /// The peer refused an INFO of ours. The call goes on.
-    InfoRefused { status: u16 },
+    /// The peer refused an INFO of ours, or was busy for longer than we try. The call goes on.
+    InfoRefused { status: u16, was_busy: bool },
     /// Stop the media and free the ports. Comes exactly once.
     Ended(Ending),
     /// Nothing is left to send or to wait for. Comes last.
@@ -50,7 +50,7 @@ pub enum Ending {
     WeHungUp,
     /// Our 200 got no ACK.
     NoAck,
-    /// A request of ours got no response, or a 408.
+    /// A request of ours got no response, or a 408. A probe counts only if an earlier one was answered.
     NoResponse,
     /// A request of ours got 481.
     PeerForgotCall,

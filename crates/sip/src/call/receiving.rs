@@ -43,6 +43,7 @@ impl<T: Clone> Call<T> {
             return Err(answers::no_such_call(request));
         }
         self.confirm();
+        self.abandon_probe();
         let cseq = request.headers.sequence();
         if cseq <= self.dialog.remote_cseq {
             let last = self.dialog.remote_cseq;

@@ -1,35 +1,13 @@
 //! Our requests within a dialog: INFO, session refreshes and BYE, and the responses to them.
 
-use std::collections::VecDeque;
 use std::time::Instant;
 
 use super::client_transaction::{ClientTransaction, SentAck};
+use super::info_queue::{Info, InfoQueue, Verdict};
 use super::{Call, Ending, InfoError, Output, Phase};
 use crate::answers::{ALLOW, SDP};
 use crate::timers::Due;
 use crate::{Hop, MEDIA_CONTROL, Method, PICTURE_FAST_UPDATE, Request, Response};
-
-#[derive(Default)]
-pub(super) struct InfoQueue {
-    /// Content-Type and body.
-    waiting: VecDeque<(String, Vec<u8>)>,
-    bytes: usize,
-}
-
-impl InfoQueue {
-    pub(super) fn len(&self) -> usize {
-        self.waiting.len()
-    }
-
-    fn pop(&mut self) -> Option<(String, Vec<u8>)> {
-        let (content_type, body) = self.waiting.pop_front()?;
-        self.bytes -= content_type.len() + body.len();
-        if self.waiting.is_empty() {
-            self.waiting.shrink_to(4);
-        }
-        Some((content_type, body))
-    }
-}
 
 impl<T: Clone> Call<T> {
     /// INFOs leave in order, one at a time, and not before the call is confirmed.
@@ -42,22 +20,23 @@ impl<T: Clone> Call<T> {
         if matches!(self.phase, Phase::ByeSent | Phase::Finished) {
             return Err(InfoError::CallEnded);
         }
-        let body = body.into();
-        let bytes = self.infos.bytes + content_type.len() + body.len();
-        let limits = &self.settings;
-        if self.infos.len() >= limits.queued_infos || bytes > limits.queued_info_bytes {
+        let info = Info {
+            content_type: content_type.into(),
+            body: body.into(),
+        };
+        if self.infos.bytes() + info.size() > self.settings.queued_info_bytes {
             return Err(InfoError::QueueFull);
         }
-        self.infos.bytes = bytes;
-        self.infos.waiting.push_back((content_type.into(), body));
+        self.infos.push(info);
+        self.abandon_probe();
         self.send_next(now);
         Ok(())
     }
 
     /// Asks for a key frame by INFO (RFC 5168), unless such a request is already next in line.
     pub fn request_key_frame(&mut self, now: Instant) -> Result<(), InfoError> {
-        match self.infos.waiting.back() {
-            Some((content_type, _)) if content_type == MEDIA_CONTROL => Ok(()),
+        match self.infos.last() {
+            Some(info) if info.content_type == MEDIA_CONTROL => Ok(()),
             _ => self.send_info(MEDIA_CONTROL, PICTURE_FAST_UPDATE, now),
         }
     }
@@ -87,6 +66,13 @@ impl<T: Clone> Call<T> {
 
     /// Starts whichever request is next, if one may leave now.
     pub(super) fn send_next(&mut self, now: Instant) {
+        let is_refresh_due =
+            |timer: &super::SessionTimer| timer.refresh_at.is_some_and(|time| now >= time);
+        if self.has_ended() && self.phase != Phase::ByeSent
+            || self.timer.as_ref().is_some_and(is_refresh_due)
+        {
+            self.abandon_probe();
+        }
         if let Phase::Closing { until } = self.phase {
             // No BYE until the peer has our 200, or we have given up on that (RFC 3261 §15).
             let may_say_bye = self.confirmed || self.unacknowledged.is_none();
@@ -104,7 +90,7 @@ impl<T: Clone> Call<T> {
         {
             return self.send_refresh(now);
         }
-        if let Some((content_type, body)) = self.infos.pop() {
+        if let Some(Info { content_type, body }) = self.infos.pop(now) {
             let (info, hop) = self.dialog.request(Method::Info);
             self.send(info.with_body(&content_type, body), hop, now);
         }
@@ -144,8 +130,8 @@ impl<T: Clone> Call<T> {
         self.send(refresh, hop, now);
     }
 
-    fn send(&mut self, request: Request, hop: Hop, now: Instant) {
-        let transaction = ClientTransaction::start(request, hop, now);
+    pub(super) fn send(&mut self, request: Request, hop: Hop, now: Instant) {
+        let transaction = ClientTransaction::start(request, hop, !self.peer_lacks_tcp, now);
         self.outputs.push_back(transaction.transmission());
         self.outstanding = Some(Box::new(transaction));
     }
@@ -154,13 +140,13 @@ impl<T: Clone> Call<T> {
         let Some(sent) = &mut self.outstanding else {
             return;
         };
-        match sent.repeats.due(now) {
+        match sent.due(now) {
             Due::Nothing => {}
             Due::Repeat => self.outputs.push_back(sent.transmission()),
-            Due::GiveUp if self.phase == Phase::ByeSent => self.finish(Ending::NoResponse),
             Due::GiveUp => {
-                self.outstanding = None;
-                self.close(Ending::NoResponse, now);
+                if let Some(sent) = self.outstanding.take() {
+                    self.went_unanswered(&sent, now);
+                }
             }
         }
     }
@@ -177,9 +163,17 @@ impl<T: Clone> Call<T> {
             (Method::Bye, _) => self.finish(Ending::WeHungUp),
             // RFC 3261 §12.2.1.2
             (_, 481) => self.finish(Ending::PeerForgotCall),
+            (Method::Options, 408) if !self.peer_answers_probes => {}
             (_, 408) => self.close(Ending::NoResponse, now),
-            (Method::Info, 200..300) => {}
-            (Method::Info, status) => self.outputs.push_back(Output::InfoRefused { status }),
+            (Method::Options, _) => self.peer_answers_probes = true,
+            (Method::Info, status) => {
+                if let Verdict::Refused { was_busy } =
+                    self.infos.answered(&sent.request, response, now)
+                {
+                    self.outputs
+                        .push_back(Output::InfoRefused { status, was_busy });
+                }
+            }
             _ => self.refresh_answered(method, response, now),
         }
     }

@@ -178,6 +178,12 @@ impl Headers {
     }
 
     /// The URI of the first Contact.
+    /// The host and the port at which the sender of a request says that it listens.
+    pub fn sent_by(&self) -> Option<(&str, u16)> {
+        let via = super::via::Via::top(self)?;
+        Some((via.host, via.port.unwrap_or(via.default_port())))
+    }
+
     pub fn contact(&self) -> Option<&str> {
         super::uri::of_address(self.list("Contact").next()?)
     }

@@ -32,7 +32,11 @@ impl ParseError {
         let mut response = illegal.response.clone()?;
         let to = via::stamp(&mut response.headers, source);
         let bytes = response.to_bytes();
-        Some(Reply { bytes, to })
+        Some(Reply {
+            bytes,
+            to,
+            from: None,
+        })
     }
 }
 

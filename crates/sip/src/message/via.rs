@@ -39,7 +39,7 @@ impl<'a> Via<'a> {
         syntax::parameter(self.text, "branch")
     }
 
-    fn default_port(&self) -> u16 {
+    pub(super) fn default_port(&self) -> u16 {
         if self.protocol.eq_ignore_ascii_case("TLS") {
             return Transport::Tls.default_port();
         }
