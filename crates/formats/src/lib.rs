@@ -15,7 +15,8 @@ pub use digit::{Digit, DigitSet, Key};
 pub use file::{Container, Encoding, FormatHint};
 pub use rate::{ClockRate, SampleRate};
 pub use session::{
-    Attribute, AudioFormat, AudioSession, Direction, EventFormat, KeyFrameRequest, Latch,
-    MasterKey, MediaKind, PayloadType, Protection, Route, Session, SrtpKey, SrtpKeys, SrtpSuite,
-    TrackFormat, TrackSpec, TransportId, TransportSpec, VideoFormat, VideoSession,
+    Attribute, AudioFormat, AudioSession, Direction, DtlsRole, EventFormat, Fingerprint,
+    IceCredentials, KeyFrameRequest, Latch, MasterKey, MediaKind, PayloadType, Protection, Route,
+    Session, SrtpKey, SrtpKeys, SrtpSuite, TrackFormat, TrackSpec, TransportId, TransportSpec,
+    VideoFormat, VideoSession, WebRtcSpec,
 };

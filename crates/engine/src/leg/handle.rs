@@ -34,6 +34,11 @@ impl Leg {
         self.change(move |leg, now| leg.configure(&session, now));
     }
 
+    /// Runs `work` on the engine's thread, once all that was asked of the leg so far is done.
+    pub fn then(&self, work: impl FnOnce() + Send + 'static) {
+        self.0.edit(|_, _| work());
+    }
+
     /// Lets packets leave. Until then the peer has not proved that it asked for them.
     pub fn open(&self) {
         self.change(|leg, _| leg.media.open());

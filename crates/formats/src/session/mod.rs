@@ -4,6 +4,7 @@ mod medium;
 mod srtp;
 mod track;
 mod transport;
+mod webrtc;
 
 pub use medium::{AudioSession, Route, VideoSession};
 pub use srtp::{MasterKey, Protection, SrtpKey, SrtpKeys, SrtpSuite};
@@ -12,12 +13,15 @@ pub use track::{
     TrackFormat, TrackSpec, VideoFormat,
 };
 pub use transport::{Latch, TransportId, TransportSpec};
+pub use webrtc::{DtlsRole, Fingerprint, IceCredentials, WebRtcSpec};
 
 /// What is not in use is left out. There is at most one track of each kind.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Session {
     pub transports: Vec<TransportSpec>,
     pub tracks: Vec<TrackSpec>,
+    /// One for each transport that needs ICE and DTLS.
+    pub webrtc: Vec<WebRtcSpec>,
 }
 
 impl Session {

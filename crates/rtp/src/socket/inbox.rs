@@ -50,6 +50,34 @@ impl Inbox {
         self.labels.clear();
     }
 
+    /// Keeps the datagrams for which `source` gives an address, as if they had come from that.
+    pub fn sift(&mut self, mut source: impl FnMut(Datagram<'_>) -> Option<SocketAddr>) {
+        let mut kept = 0;
+        for index in 0..self.labels.len() {
+            let Label {
+                slot,
+                length,
+                from,
+                waited,
+            } = self.labels[index];
+            let bytes = &self.bytes[slot * SLOT_BYTES..][..length];
+            if let Some(from) = source(Datagram {
+                bytes,
+                from,
+                waited,
+            }) {
+                self.labels[kept] = Label {
+                    slot,
+                    length,
+                    from,
+                    waited,
+                };
+                kept += 1;
+            }
+        }
+        self.labels.truncate(kept);
+    }
+
     /// If so, the socket may hold more.
     pub fn is_full(&self) -> bool {
         self.labels.len() == SLOTS
