@@ -47,6 +47,29 @@ fn only_a_pupil_hears_a_coach_until_it_becomes_a_standard_member() {
 }
 
 #[test]
+fn cpa_in_the_request_uri_reports_from_the_connection_and_a_terminated_one_knows_nothing() {
+    let server = Server::start();
+    let uri = format!("sip:msml@{};cpa=yes", server.sip());
+    let wide = client::Offer::audio(formats::AudioCodec::G722);
+    let call = server.dial().uri(&uri).offer(wide).connect().unwrap();
+    call.hum(2100);
+    let event = call.next("cpa");
+    assert_eq!(
+        (&event.id, event.get("cpa.result")),
+        (&call.id(), Some("fax"))
+    );
+
+    call.phone().hum(&[]);
+    let exit = report("cpa.end cpa.result");
+    let dialog = call.run(&format!(
+        "<cpa maxtime='0s'><cpaexit>{exit}</cpaexit></cpa>"
+    ));
+    call.tell(&format!("{dialog}/cpa"), "terminate");
+    assert_eq!(call.done(), ["terminate", "unknown"]);
+    server.finish_with([call]);
+}
+
+#[test]
 fn a_clamped_recording_holds_no_dtmf_tone() {
     let server = Server::start();
     let call = server.call();

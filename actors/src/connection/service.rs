@@ -56,6 +56,8 @@ pub(super) struct Service {
     /// Taken when it begins. `None` is a call that waits for MSML.
     pub(super) purpose: Result<Option<Purpose>, Refusal>,
     is_checked: bool,
+    /// `;cpa=yes`, until the analysis has begun.
+    pub(super) wants_cpa: bool,
     /// Its host is in `sip.allow`, and not only in `sip.allow_services`.
     pub(super) is_trusted: bool,
     /// An MSML request that came with the INVITE.
@@ -95,6 +97,7 @@ impl Service {
             ))
         });
         let request = requests.next();
+        let cpa = invite.request.parameter("cpa");
         let is_for_callers = !matches!(purpose, Ok(None | Some(Purpose::Script(..))));
         if !is_trusted && (request.is_some() || !is_for_callers) {
             purpose = Err(Refusal::new(
@@ -106,6 +109,7 @@ impl Service {
             request: request.filter(|_| matches!(purpose, Ok(None))),
             purpose,
             is_checked: false,
+            wants_cpa: is_trusted && cpa.is_some_and(|it| it.eq_ignore_ascii_case("yes")),
             entrance: None,
             room: None,
             is_trusted,

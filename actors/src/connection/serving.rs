@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use actix::{ActorFutureExt, AsyncContext, Context, WrapFuture};
 use msml::{
-    Code, ConferenceId, ConnectionId, Direction, Error, Medium, PlayItem, Primitive, Script,
-    ScriptSource, Stream,
+    Action, Code, ConferenceId, ConnectionId, Cpa, Direction, Error, Medium, Namelist, PlayItem,
+    Primitive, Script, ScriptSource, SendEvent, Stream, Target,
 };
 use slog::warn;
 
@@ -23,6 +23,7 @@ use crate::messages::streams::{Join, JoinKind};
 impl Connection {
     /// Starts the service, once the call is confirmed and has its media.
     pub(super) fn begin_service(&mut self, context: &mut Context<Self>) {
+        self.begin_cpa(context);
         let codecs = self
             .live
             .as_ref()
@@ -55,6 +56,39 @@ impl Connection {
             name: None,
             source,
             origin,
+        };
+        if let Err(error) = self.dialogs.obey(start) {
+            self.give_up(&error);
+        }
+    }
+
+    /// Dialogic's `;cpa=yes`: a dialog of one `<cpa>`, whose event comes from the connection itself.
+    fn begin_cpa(&mut self, context: &mut Context<Self>) {
+        let has_audio = (self.live.as_ref()).is_some_and(|live| live.line.audio_codec().is_some());
+        if !(self.is_confirmed && has_audio && std::mem::take(&mut self.service.wants_cpa)) {
+            return;
+        }
+        let id = ConnectionId::Tag(Arc::clone(&self.tag));
+        let report = Action::Send(SendEvent {
+            target: Target::Application,
+            event: "cpa".into(),
+            valuelist: None,
+            namelist: Namelist::parse("cpa.result"),
+        });
+        let cpa = Cpa {
+            on_exit: [report].into(),
+            ..Cpa::default()
+        };
+        let script = Script {
+            id: Some(id.to_string().into()),
+            ..Script::of(Primitive::Cpa(Arc::new(cpa)))
+        };
+        let style = self.resources.config.style("text/xml").unwrap_or_default();
+        let start = DialogCommand::Start {
+            target: id.into(),
+            name: None,
+            source: ScriptSource::Inline(Arc::new(script)),
+            origin: Origin::Script(self.controller(style, context)),
         };
         if let Err(error) = self.dialogs.obey(start) {
             self.give_up(&error);

@@ -8,7 +8,7 @@ use msml::{Primitive, TypedEvent};
 
 use super::part::Part;
 use super::scope::{Child, DialogScope, PartName, Slots};
-use super::{collect, dtmfgen, gain, play, record, tonegen, transform, vad, websocket};
+use super::{collect, cpa, dtmfgen, gain, play, record, tonegen, transform, vad, websocket};
 use crate::messages::primitive::PartEnded;
 
 /// Starts a primitive, which tells `parent` when it has ended.
@@ -45,6 +45,7 @@ pub(crate) fn launch(
         DtmfGen => dtmfgen::DtmfGen::new,
         ToneGen => tonegen::ToneGen::new,
         Vad => vad::Vad::new,
+        Cpa => cpa::Cpa::new,
         Gain => gain::Gain::new,
         Agc => transform::Transform::agc,
         Gate => transform::Transform::gate,

@@ -1,6 +1,7 @@
 //! The MOML primitives, one actor each, and what they share. They know no dialog but by messages.
 
 mod collect;
+mod cpa;
 mod dtmfgen;
 mod gain;
 pub(crate) mod journal;

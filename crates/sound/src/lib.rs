@@ -5,6 +5,7 @@
 //! Levels are in dBm0, where 0 is a sine at -3.2 dBFS.
 
 mod buffer;
+mod call_progress;
 mod clamp;
 mod clip;
 mod codec;
@@ -25,6 +26,7 @@ mod tone;
 mod voice;
 
 pub use buffer::Buffer;
+pub use call_progress::{Answer, CallProgress, CallProgressRules};
 pub use clamp::Clamp;
 pub use clip::Clip;
 pub use codec::{BadPacket, Decoder, Encoder, packet_duration, suits_listener};

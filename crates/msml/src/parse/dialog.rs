@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::element::Element;
-use super::{Reader, collect, media, tones, transform, websocket};
+use super::{Reader, collect, cpa, media, tones, transform, websocket};
 use crate::{
     Action, Actions, Code, CollectEvent, Error, Group, Iterations, Kind, Namelist, Node, Primitive,
     Reaction, Script, SendEvent, Step, Target, Topology,
@@ -129,6 +129,7 @@ impl Scope<'_> {
             Kind::DtmfGen => Primitive::DtmfGen(tones::dtmfgen(element, self)?.into()),
             Kind::ToneGen => Primitive::ToneGen(tones::tonegen(element, self)?.into()),
             Kind::Vad => Primitive::Vad(transform::vad(element, self)?.into()),
+            Kind::Cpa => Primitive::Cpa(cpa::read(element, self)?.into()),
             Kind::Gain => Primitive::Gain(transform::gain(element)?.into()),
             Kind::Agc => Primitive::Agc(transform::agc(element)?.into()),
             Kind::Gate => Primitive::Gate(transform::gate(element)?.into()),

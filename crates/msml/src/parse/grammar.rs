@@ -30,7 +30,7 @@ const PANE: Names = &["videolayout", "selector"];
 const HANDLER: Names = &[
     "dialogstart", "moml", "groupexit", "playexit", "recordexit", "dtmfexit", "dtmfgenexit",
     "tonegenexit", "pattern", "detect", "noinput", "nomatch", "voice", "silence", "tvoice",
-    "tsilence", "websocketexit",
+    "tsilence", "cpaexit", "websocketexit",
 ];
 const VAD_RULE: Names = &["len", "sen", "iterate"];
 
@@ -88,6 +88,11 @@ pub(crate) const RULES: &[Rule] = &[
     rule("tone2", &["tone"], &["freq", "atten"]),
     rule("silence", &["tonegen", "tone"], &["duration"]),
     rule("tonegenexit", &["tonegen"], &[]),
+
+    rule("cpa", DIALOG, &[
+        "id", "maxtime", "beep", "wordtime", "pausetime", "machinetime", "postspeech",
+    ]),
+    rule("cpaexit", &["cpa"], &[]),
 
     rule("vad", DIALOG, &["id", "starttimer"]),
     rule("voice", &["vad"], VAD_RULE),

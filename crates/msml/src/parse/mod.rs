@@ -5,6 +5,7 @@
 
 mod collect;
 mod conference;
+mod cpa;
 mod dialog;
 mod element;
 mod format;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cpa::Cpa;
 use super::events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };
@@ -107,6 +108,7 @@ primitives! {
     Clamp(Filter): "clamp", Transform, takes TerminateEvent;
     Relay(Filter): "relay", Transform, takes TerminateEvent;
     WebSocket(WebSocket): "websocket", Duplex, takes TerminateEvent;
+    Cpa(Cpa): "cpa", Sink, takes TerminateEvent;
 }
 
 impl Primitive {
@@ -127,6 +129,7 @@ impl Primitive {
             | Self::DtmfGen(_)
             | Self::ToneGen(_)
             | Self::Vad(_)
+            | Self::Cpa(_)
             | Self::Gain(_)
             | Self::Agc(_)
             | Self::Gate(_)
@@ -147,6 +150,7 @@ impl Primitive {
             | Self::DtmfGen(_)
             | Self::ToneGen(_)
             | Self::Vad(_)
+            | Self::Cpa(_)
             | Self::Gain(_)
             | Self::Agc(_)
             | Self::Gate(_)

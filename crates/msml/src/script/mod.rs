@@ -1,5 +1,6 @@
 //! A checked dialog: what runs, in which order, and who is sent what (RFC 5707 §9).
 
+mod cpa;
 mod events;
 mod kinds;
 mod primitives;
@@ -9,6 +10,7 @@ mod websocket;
 use std::fmt;
 use std::sync::Arc;
 
+pub use cpa::Cpa;
 pub use events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };

@@ -64,6 +64,10 @@ pub enum Shadow {
     DtmfGen(End),
     ToneGen(End),
     WebSocket(End),
+    Cpa {
+        result: Arc<str>,
+        end: End,
+    },
 }
 
 #[derive(Clone, Debug, Default)]
@@ -103,6 +107,7 @@ impl Shadow {
             Self::DtmfGen(_) => Kind::DtmfGen,
             Self::ToneGen(_) => Kind::ToneGen,
             Self::WebSocket(_) => Kind::WebSocket,
+            Self::Cpa { .. } => Kind::Cpa,
         }
     }
 
@@ -111,6 +116,7 @@ impl Shadow {
             Self::Play { end, .. }
             | Self::Record { end, .. }
             | Self::Collect(Digits { end, .. })
+            | Self::Cpa { end, .. }
             | Self::DtmfGen(end)
             | Self::WebSocket(end)
             | Self::ToneGen(end) => end,
@@ -123,6 +129,7 @@ impl Shadow {
             (Self::Play { amount, .. }, Field::Length) => Some(Value::Time(*amount)),
             (Self::Record { length, .. }, Field::Length) => Some(Value::Time(*length)),
             (Self::Record { id, .. }, Field::RecordId) => Some(Value::Text(id.clone())),
+            (Self::Cpa { result, .. }, Field::Answer) => Some(Value::Text(result.clone())),
             (Self::Collect(digits), Field::Length) => Some(Value::Count(digits.keys.len())),
             (Self::Collect(digits), Field::Digits) => Some(Value::Keys(digits.keys.clone())),
             (Self::Collect(digits), Field::Last) => Some(Value::Keys(vec![*digits.keys.last()?])),
@@ -130,6 +137,7 @@ impl Shadow {
                 Self::Play { .. }
                 | Self::Record { .. }
                 | Self::Collect(_)
+                | Self::Cpa { .. }
                 | Self::DtmfGen(_)
                 | Self::WebSocket(_)
                 | Self::ToneGen(_),
@@ -146,6 +154,7 @@ pub(crate) enum Field {
     RecordId,
     Digits,
     Last,
+    Answer,
 }
 
 pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
@@ -161,6 +170,8 @@ pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
     (Kind::DtmfGen, "end", Field::End),
     (Kind::ToneGen, "end", Field::End),
     (Kind::WebSocket, "end", Field::End),
+    (Kind::Cpa, "result", Field::Answer),
+    (Kind::Cpa, "end", Field::End),
 ];
 
 /// The names of the variables that go with an event.

@@ -1,6 +1,7 @@
 //! SoX and ffmpeg judge the codecs and files. The speech is Debian's `asterisk-core-sounds-en-wav`.
 
 mod allocation;
+mod call_progress;
 mod codecs;
 mod concealment;
 mod dtmf;
