@@ -141,3 +141,54 @@ fn a_coach_whispers_to_the_agent_then_speaks_to_both_and_then_leaves() {
     coach.hears(&[]);
     server.finish_with([caller, agent, coach]);
 }
+
+#[test]
+fn callers_on_hold_share_the_music_and_an_announcement_but_not_each_other() {
+    let [open, hold, announce, restore, connect] = examples("Music on hold");
+    let server = Server::start();
+    server.add_prompt("prompts/music.wav", &[(LOW, 1000)]);
+    server.add_prompt("prompts/please_hold.wav", &[(TOP, 60_000)]);
+    let control = server.control();
+    let [first, second, agent] = [MIDDLE, HIGH, TOP].map(|hertz| server.call_humming(hertz));
+    send(&control, open, &[]);
+    for caller in [&first, &second] {
+        send(&control, hold, &[("CALLER", caller)]);
+    }
+    first.hears(&[LOW]);
+    second.hears(&[LOW]);
+    send(&control, announce, &[]);
+    first.hears(&[LOW, TOP]);
+    second.hears_at(LOW, -12.0);
+    control.ask("<dialogend id='conf:hold/dialog:notice'/>");
+    control.ended();
+    send(&control, restore, &[]);
+    second.hears_at(LOW, 0.0);
+    send(&control, connect, &[("CALLER", &first), ("AGENT", &agent)]);
+    first.hears(&[TOP]);
+    second.hears(&[LOW]);
+    server.finish_with([control, first, second, agent]);
+}
+
+#[test]
+fn a_dialler_joins_a_person_to_an_agent_and_leaves_a_machine_a_message() {
+    let [analyse, connect, leave] = examples("A dialler");
+    let server = Server::start();
+    let (person, machine, agent) = (server.call(), server.call(), server.call_humming(LOW));
+    let said = |name| sound_of(&server.media(name));
+    let greeting = [said("prompts/leave_message.wav"), tone(1000, 400, 8000)].concat();
+    let hello = &said("prompts/goodbye.wav")[..6400];
+    for (call, sound) in [(&person, hello), (&machine, &greeting)] {
+        send(call, analyse, &[("CALLEE", call)]);
+        call.phone().queue(sound);
+    }
+    assert_eq!(values(&person.next("answered")), ["voice"]);
+    send(&agent, connect, &[("CALLEE", &person), ("AGENT", &agent)]);
+    person.hears(&[LOW]);
+
+    assert_eq!(values(&machine.next("answered")), ["answer-machine"]);
+    assert!(machine.phone().unsent().is_zero());
+    send(&machine, leave, &[("CALLEE", &machine)]);
+    hear_prompt(&server, &machine, "prompts/goodbye.wav");
+    machine.hung_up(PATIENCE).unwrap();
+    server.finish_with([person, agent]);
+}
