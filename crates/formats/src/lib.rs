@@ -17,6 +17,6 @@ pub use rate::{ClockRate, SampleRate};
 pub use session::{
     Attribute, AudioFormat, AudioSession, Direction, DtlsRole, EventFormat, Fingerprint,
     IceCredentials, KeyFrameRequest, Latch, MasterKey, MediaKind, PayloadType, Protection, Route,
-    Session, SrtpKey, SrtpKeys, SrtpSuite, TrackFormat, TrackSpec, TransportId, TransportSpec,
-    VideoFormat, VideoSession, WebRtcSpec,
+    Session, SrtpKey, SrtpKeys, SrtpSuite, T38Spec, TrackFormat, TrackSpec, TransportId,
+    TransportSpec, VideoFormat, VideoSession, WebRtcSpec,
 };

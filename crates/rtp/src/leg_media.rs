@@ -8,8 +8,8 @@ use smallvec::SmallVec;
 
 use crate::channel::Channel;
 use crate::{
-    AudioChannel, AudioTrack, Footprint, Inbox, Notice, Statistics, Transport, VideoChannel,
-    VideoTrack,
+    AudioChannel, AudioTrack, Footprint, Inbox, Notice, Statistics, T38Channel, Transport,
+    VideoChannel, VideoTrack,
 };
 
 /// One of each is held inline, which is all that a call without video has. Room for more would be
@@ -70,8 +70,10 @@ impl LegMedia {
         }
         for transport in &mut self.transports {
             transport.configure(session.transport(transport.id), now);
+            transport.configure_t38(session.t38);
         }
         let direction = session.tracks.first().map(|track| track.direction);
+        let direction = direction.or(session.t38.map(|t38| t38.direction));
         self.is_held = !direction.is_some_and(|flow| flow.we_send && flow.peer_sends);
         session.tracks.iter().for_each(|spec| self.place(spec));
         for Track { transport, body } in &mut self.tracks {
@@ -166,6 +168,12 @@ impl LegMedia {
             })?;
         let link = self.transports[transport].link(MediaKind::Video);
         Some(Channel { track, link })
+    }
+
+    /// While there is one, nothing else may read its socket.
+    #[inline]
+    pub fn t38_channel(&mut self) -> Option<T38Channel<'_>> {
+        self.transports.iter_mut().find_map(Transport::t38_channel)
     }
 
     fn track(&self, kind: MediaKind) -> Option<&Track> {

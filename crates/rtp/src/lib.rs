@@ -21,11 +21,12 @@ mod video;
 pub mod virtual_link;
 
 pub use self::video::VideoTrack;
-pub use audio::AudioTrack;
+pub use audio::{AudioTrack, ModemPacket};
 pub use channel::{AudioChannel, Channel, VideoChannel};
 pub use dtmf::{DoubledDigits, DtmfSignal, DtmfTones};
 pub use footprint::{Footprint, prefetch};
 pub use leg_media::LegMedia;
 pub use socket::{Datagram, Inbox, Poller, Socket, Sockets, send_in_runs};
 pub use status::{Discards, Notice, Statistics};
-pub use transport::{Policy, Transport};
+pub use transport::{Policy, T38Channel, Transport};
+pub use udptl::ifp::Indicator;

@@ -24,6 +24,6 @@ pub use message::{
     Frame, Framer, Headers, Illegal, Message, Method, PONG, ParseError, Part, Request, Response,
 };
 pub use random::{new_branch, new_tag};
-pub use sdp::{Codecs, Guard, Needs, Ports, UnknownCodec};
+pub use sdp::{Change, Codecs, Guard, Needs, Ports, UnknownCodec};
 pub use server_transactions::{Arrival, ServerTransactions, TransactionKey, TransactionLimits};
 pub use transport::{Hop, Reply, Transport};

@@ -66,7 +66,7 @@ impl Location {
         self.0.access
     }
 
-    pub(crate) fn extension(&self) -> Option<String> {
+    pub fn extension(&self) -> Option<String> {
         match self.storage() {
             Storage::Local(local) => extension_of(&local.path),
             Storage::Web(url) => extension_of(Path::new(url.path())),

@@ -6,6 +6,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use rustix::fs::MemfdFlags;
 
 use crate::error::{At, Attempt, Fault};
 use crate::library::off_thread;
@@ -67,6 +68,18 @@ impl Source {
     /// A blocking reader with a position of its own. It has no buffer.
     pub fn reader(&self) -> SourceReader {
         self.content.reader()
+    }
+
+    /// For another process, which must read it by position. It may block.
+    pub fn to_file(&self) -> Result<File> {
+        let file = match &self.content.storage {
+            Storage::File(file) => file.try_clone(),
+            Storage::Memory(bytes) => rustix::fs::memfd_create("download", MemfdFlags::CLOEXEC)
+                .map(File::from)
+                .map_err(io::Error::from)
+                .and_then(|file| file.write_all_at(bytes, 0).map(|()| file)),
+        };
+        file.at(&self.location)
     }
 
     /// The whole content, if it is at most `limit` bytes long.

@@ -8,6 +8,21 @@ const NON_ECM_DATA: u8 = 6;
 /// The type of message, the count of fields, the field's type and its length.
 const HEADER_BYTES: usize = 5;
 
+/// The tones by which a fax machine makes itself known.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Indicator {
+    Cng,
+    Ced,
+}
+
+pub fn tone(packet: &[u8]) -> Option<Indicator> {
+    match packet {
+        [0x02] => Some(Indicator::Cng),
+        [0x04] => Some(Indicator::Ced),
+        _ => None,
+    }
+}
+
 /// Whether it holds data of a fast modem: a page or a training check, during which the peer is silent.
 pub fn is_image_data(packet: &[u8]) -> bool {
     const MODEM: u8 = 0x3E;

@@ -2,12 +2,14 @@
 
 mod medium;
 mod srtp;
+mod t38;
 mod track;
 mod transport;
 mod webrtc;
 
 pub use medium::{AudioSession, Route, VideoSession};
 pub use srtp::{MasterKey, Protection, SrtpKey, SrtpKeys, SrtpSuite};
+pub use t38::T38Spec;
 pub use track::{
     Attribute, AudioFormat, Direction, EventFormat, KeyFrameRequest, MediaKind, PayloadType,
     TrackFormat, TrackSpec, VideoFormat,
@@ -20,6 +22,7 @@ pub use webrtc::{DtlsRole, Fingerprint, IceCredentials, WebRtcSpec};
 pub struct Session {
     pub transports: Vec<TransportSpec>,
     pub tracks: Vec<TrackSpec>,
+    pub t38: Option<T38Spec>,
     /// One for each transport that needs ICE and DTLS.
     pub webrtc: Vec<WebRtcSpec>,
 }

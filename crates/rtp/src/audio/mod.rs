@@ -3,6 +3,7 @@
 mod follower;
 mod incoming;
 mod jitter;
+mod modem;
 mod outgoing;
 mod playout;
 mod relay;
@@ -18,6 +19,7 @@ use sound::Frame;
 use crate::packet::Packet;
 use crate::{AudioChannel, DtmfSignal, Footprint, Inbox, Statistics};
 use incoming::Incoming;
+pub use modem::ModemPacket;
 use outgoing::{Outgoing, passes_as};
 
 /// Each step of its owner, 10 or 20 ms long, is either [`receive`](AudioChannel::receive),

@@ -5,6 +5,7 @@ mod path;
 mod receiving;
 mod rtcp;
 mod srtp;
+mod t38;
 mod watch;
 
 use std::net::SocketAddr;
@@ -20,6 +21,8 @@ use crate::{Discards, Footprint, Inbox, Notice, Sockets, Statistics};
 pub(crate) use link::Link;
 use path::Path;
 use srtp::Srtp;
+pub use t38::T38Channel;
+use t38::T38State;
 use watch::Watch;
 
 /// A key frame comes as one burst, between two reads.
@@ -50,6 +53,7 @@ pub struct Transport {
     srtp: Option<Box<Srtp>>,
     /// One for each track that it carries.
     streams: SmallVec<[Streams; 1]>,
+    t38: Option<Box<T38State>>,
     watch: Watch,
     bad: u64,
     from_strangers: u64,
@@ -78,6 +82,7 @@ impl Transport {
             is_open: false,
             srtp: None,
             streams: SmallVec::new(),
+            t38: None,
             watch: Watch::default(),
             bad: 0,
             from_strangers: 0,
@@ -177,7 +182,7 @@ impl Transport {
     }
 
     fn expects_media(&self) -> bool {
-        self.streams.iter().any(Streams::peer_sends)
+        self.streams.iter().any(Streams::peer_sends) || self.expects_t38()
     }
 
     /// Whether the peer should be sending here, and has not been silent for the policy's timeout.
@@ -194,6 +199,9 @@ impl Transport {
         let index = self.index_of(kind);
         let mut statistics = self.streams[index].statistics();
         statistics.latched = self.rtp.latched();
+        if let Some(t38) = &self.t38 {
+            t38.add_to(&mut statistics);
+        }
         if index == 0 {
             (statistics.bad, statistics.from_strangers) = (self.bad, self.from_strangers);
             statistics.discards = self.discards.as_deref().copied().unwrap_or_default();

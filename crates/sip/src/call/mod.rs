@@ -3,6 +3,7 @@
 mod client_transaction;
 mod info_queue;
 mod invitation;
+mod offering;
 mod output;
 mod reaching;
 mod receiving;
@@ -21,6 +22,7 @@ use crate::{Codecs, Dialog, Guard, Request, Response, Transport};
 use client_transaction::{ClientTransaction, SentAck};
 use info_queue::InfoQueue;
 use invitation::{Invitation, Unacknowledged};
+use offering::Offers;
 use session_timer::SessionTimer;
 
 /// What all calls share.
@@ -29,6 +31,8 @@ pub struct Settings {
     pub codecs: Codecs,
     /// Media in the clear is neither taken nor offered.
     pub requires_srtp: bool,
+    /// A first INVITE that offers T.38 and no audio is taken.
+    pub takes_t38: bool,
     /// Of the INFOs of ours that wait behind the one that is outstanding, in one call.
     pub queued_info_bytes: usize,
 }
@@ -38,6 +42,7 @@ impl Default for Settings {
         Self {
             codecs: Codecs::default(),
             requires_srtp: false,
+            takes_t38: false,
             queued_info_bytes: 16 << 20,
         }
     }
@@ -72,6 +77,7 @@ pub struct Call<T> {
     outstanding: Option<Box<ClientTransaction>>,
     last_ack: Option<Box<SentAck>>,
     infos: InfoQueue,
+    offers: Offers,
     timer: Option<SessionTimer>,
     peer_allows_update: bool,
     peer_answers_probes: bool,
@@ -111,12 +117,14 @@ impl<T: Clone> Call<T> {
             outstanding: None,
             last_ack: None,
             infos: InfoQueue::default(),
+            offers: Offers::default(),
             timer: None,
             peer_allows_update: false,
             peer_answers_probes: false,
             peer_lacks_tcp: false,
             outputs: VecDeque::new(),
         };
+        call.media.take_first_t38(call.settings.takes_t38);
         match crate::answers::screen(&invite) {
             Some(refusal) => call.refuse(token, refusal),
             None => call.invited(invite, token, now),
@@ -145,6 +153,8 @@ impl<T: Clone> Call<T> {
                 .filter(|_| self.outstanding.is_none()),
             timer.map(|timer| timer.expires_at),
             refresh.filter(|_| self.may_refresh()),
+            (self.offers.not_before)
+                .filter(|_| self.phase == Phase::Established && self.may_refresh()),
             closing,
         ];
         deadlines.into_iter().flatten().min()

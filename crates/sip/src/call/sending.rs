@@ -92,8 +92,9 @@ impl<T: Clone> Call<T> {
         }
         if let Some(Info { content_type, body }) = self.infos.pop(now) {
             let (info, hop) = self.dialog.request(Method::Info);
-            self.send(info.with_body(&content_type, body), hop, now);
+            return self.send(info.with_body(&content_type, body), hop, now);
         }
+        self.send_offer(now);
     }
 
     pub(super) fn may_refresh(&self) -> bool {
@@ -159,6 +160,7 @@ impl<T: Clone> Call<T> {
         if *method == Method::Invite {
             self.send_ack(sent, response);
         }
+        let offered = self.offers.sent.take();
         match (method, response.status) {
             (Method::Bye, _) => self.finish(Ending::WeHungUp),
             // RFC 3261 §12.2.1.2
@@ -174,7 +176,10 @@ impl<T: Clone> Call<T> {
                         .push_back(Output::InfoRefused { status, was_busy });
                 }
             }
-            _ => self.refresh_answered(method, response, now),
+            _ => match offered {
+                Some(change) => self.offer_answered(change, response, now),
+                None => self.refresh_answered(method, response, now),
+            },
         }
     }
 

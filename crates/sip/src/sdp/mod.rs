@@ -11,10 +11,11 @@ mod negotiator;
 mod offer;
 mod ports;
 mod read;
+mod t38;
 mod video;
 
 pub use codecs::{Codecs, UnknownCodec};
-pub use negotiation::Guard;
 pub(crate) use negotiation::Negotiation;
+pub use negotiation::{Change, Guard};
 pub use ports::{Needs, Ports};
 pub(crate) use read::Description;

@@ -1,9 +1,13 @@
 //! The offers and answers of one call. An exchange that fails changes nothing.
 
+mod fax;
+
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
 use formats::{MediaKind, Session, TransportSpec};
 
+pub use self::fax::Change;
+use self::fax::FaxState;
 use super::answer::Choice;
 use super::crypto::Crypto;
 use super::medium::Medium;
@@ -28,6 +32,7 @@ pub(crate) struct Negotiation {
     origin: u32,
     version: u64,
     lines: Vec<Medium>,
+    fax: FaxState,
     pub(crate) local: String,
     pub(crate) remote: String,
 }
@@ -44,6 +49,7 @@ impl Negotiation {
             origin: random::below(1 << 31),
             version: 0,
             lines: Vec::new(),
+            fax: FaxState::default(),
             local: String::new(),
             remote: String::new(),
         }
@@ -58,6 +64,9 @@ impl Negotiation {
         let Some(offer) = offer else {
             return Ok(offered_kinds(codecs).collect());
         };
+        if self.choose_t38(offer)?.is_some() {
+            return Ok(vec![MediaKind::Audio]);
+        }
         let choices = self.choose(offer, codecs)?;
         Ok(choices.iter().map(|choice| choice.kind).collect())
     }
@@ -83,6 +92,9 @@ impl Negotiation {
         offer: Description,
         codecs: &Codecs,
     ) -> Result<Session, String> {
+        if let Some(index) = self.choose_t38(&offer)? {
+            return self.answer_t38(offer, index);
+        }
         let choices = self.choose(&offer, codecs)?;
         let has_media = !choices.is_empty();
         let mut lines: Vec<_> = offer.media.iter().map(Medium::declined).collect();
@@ -97,6 +109,7 @@ impl Negotiation {
             return Err("none of the offered media can be served".into());
         }
         let session = self.agree(&lines, &offer, codecs)?;
+        self.note_peers_audio();
         self.timing.clone_from(&offer.timing);
         self.publish(lines);
         self.adopt(offer, &session);
@@ -106,7 +119,17 @@ impl Negotiation {
     /// Leaves our offer in `local`. Lines keep their places (RFC 3264 §8).
     /// Rare formats are left out of one that would be longer than `most_bytes`.
     pub(crate) fn offer(&mut self, codecs: &Codecs, most_bytes: usize) {
-        let mut lines = self.lines.clone();
+        if self.offer_t38_again() {
+            return;
+        }
+        let without_t38 = |line: &Medium| {
+            if line.is_live_t38() {
+                line.declined()
+            } else {
+                line.clone()
+            }
+        };
+        let mut lines: Vec<_> = self.lines.iter().map(without_t38).collect();
         let protected = self.requires_srtp || lines.iter().any(|l| l.port != 0 && l.wants_srtp());
         for kind in offered_kinds(codecs) {
             let Some(port) = self.ports.of(kind) else {
@@ -129,6 +152,9 @@ impl Negotiation {
     /// Takes the answer to `local`.
     pub(crate) fn take_answer(&mut self, sdp: &[u8], codecs: &Codecs) -> Result<Session, String> {
         let answer = Description::read(sdp)?;
+        if self.is_t38() {
+            return self.take_t38_answer(answer);
+        }
         let session = self.agree(&self.lines, &answer, codecs)?;
         self.adopt(answer, &session);
         // Should we send this description again, what was declined must stay so.
@@ -220,6 +246,7 @@ impl Negotiation {
         for format in theirs.media.iter().flat_map(|line| &line.formats) {
             self.their_numbers |= 1 << format.number;
         }
+        self.fax.is_g711 = fax::is_g711(session);
         self.remote = theirs.text;
     }
 
@@ -261,6 +288,7 @@ impl Negotiation {
             format!(" IN {family} {address}\r\ns=-\r\nc=IN {family} {address}\r\n{timing}");
         for line in lines {
             let _ = line.write(&mut rest);
+            line.write_t38(&mut rest);
         }
         rest
     }

@@ -34,6 +34,13 @@ impl NewFile {
         Self::start(library, location, (extension, media_type)).at(location)
     }
 
+    /// Shows the unfinished file under its name, unless that is taken, so that it is there after a crash.
+    pub fn show(&self) {
+        if self.spooled.is_none() {
+            self.draft.link();
+        }
+    }
+
     /// Syncs the file, and gives it its name. For a URL, the upload has yet to be sent.
     pub fn finish(self) -> Result<Option<Upload>> {
         self.draft.sync().at(&self.location)?;
