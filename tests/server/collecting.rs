@@ -174,11 +174,11 @@ fn handlers_run_in_each_round_until_one_has_used_up_its_iterations() {
 fn a_key_held_past_ldd_is_a_long_key() {
     let server = Server::start();
     let call = server.call();
-    call.run(&collect("##L", "ldd='600ms' idt='0s'"));
-    press_by_info(&call, "#");
+    call.run(&collect("1#L", "ldd='600ms' idt='0s'"));
+    press_by_info(&call, "1");
     let pound = Digit::from_symbol('#').unwrap();
     call.phone().hold_key(pound, Duration::from_millis(900));
-    assert_eq!(call.done(), ["##L", "dtmf.match"]);
+    assert_eq!(call.done(), ["1#L", "dtmf.match"]);
     server.finish_with([call]);
 }
 

@@ -17,6 +17,7 @@ mod fetching;
 mod incidents;
 mod load;
 mod lost_peers;
+mod media_faults;
 mod monitoring;
 mod operating;
 mod playing;

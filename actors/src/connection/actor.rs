@@ -52,6 +52,8 @@ pub(crate) struct Connection {
     pub(super) closure: Option<Closure>,
     /// The engine has not yet given the leg's last figures.
     pub(super) awaits_engine: bool,
+    /// Those who have asked for these figures meanwhile.
+    pub(super) askers: Vec<tokio::sync::oneshot::Sender<serde_json::Value>>,
     /// Given to the archive when the call has ended.
     pub(super) record: Option<CallRecord>,
     pub(super) ladder: Ladder,
@@ -160,6 +162,7 @@ impl Connection {
             bye_due: None,
             is_sip_finished: false,
             awaits_engine: true,
+            askers: Vec::new(),
             shutdown: None,
             tag,
             listing: tickets.listing,

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use engine::LegReport;
 use formats::{AudioCodec, MediaKind, Session, VideoCodec};
@@ -11,6 +11,7 @@ use rtp::Statistics;
 use serde_json::{Value, json};
 
 use super::ladder::Ladder;
+use super::media_health::{self, TalkTime};
 use crate::messages::call::Cause;
 use crate::messages::sip::Incoming;
 use crate::metrics::Metrics;
@@ -36,6 +37,9 @@ pub(crate) struct CallRecord {
     is_encrypted: bool,
     remote_media: Option<SocketAddr>,
     figures: LegReport,
+    talk_time: TalkTime,
+    /// The talk time that the figures cover.
+    judged_time: Duration,
     pub(super) journal: Entries,
 }
 
@@ -68,6 +72,8 @@ impl CallRecord {
             is_encrypted: false,
             remote_media: None,
             figures: LegReport::default(),
+            talk_time: TalkTime::default(),
+            judged_time: Duration::ZERO,
         }
     }
 
@@ -93,6 +99,7 @@ impl CallRecord {
     }
 
     pub(super) fn set_media(&mut self, session: &Session) {
+        self.talk_time.set_media(session, Instant::now());
         if let Some((audio, transport)) =
             session.audio().zip(session.transport_of(MediaKind::Audio))
         {
@@ -107,7 +114,8 @@ impl CallRecord {
 
     /// Takes newer figures, and adds what is new in them to the server's counters.
     pub(super) fn update(&mut self, report: &LegReport, metrics: &Metrics) {
-        let old = std::mem::replace(&mut self.figures, *report);
+        let old = self.figures;
+        self.set_figures(report);
         for kind in MediaKind::ALL {
             let [old, new] = [&old, report].map(|each| each.of(kind).unwrap_or_default());
             let growth = |count: fn(&Statistics) -> u64| count(&new).saturating_sub(count(&old));
@@ -122,16 +130,42 @@ impl CallRecord {
         }
     }
 
+    fn set_figures(&mut self, report: &LegReport) {
+        (self.figures, self.judged_time) = (*report, self.talk_time.at(Instant::now()));
+    }
+
     fn problems(&self) -> Vec<Problem> {
-        let failed = |text: &str| Problem {
-            code: "dialog_failed",
-            description: text.to_owned(),
+        let of_track = |kind| {
+            Some(media_health::problems(
+                kind,
+                &self.figures.of(kind)?,
+                self.judged_time,
+            ))
         };
-        self.journal
-            .failures
-            .iter()
-            .map(|text| failed(text))
-            .collect()
+        let of_media = MediaKind::ALL.into_iter().filter_map(of_track).flatten();
+        let of_dialogs = self.journal.failures.iter().map(|text| Problem {
+            code: "dialog_failed",
+            description: text.to_string(),
+        });
+        of_media.chain(of_dialogs).collect()
+    }
+
+    /// The fields that a newer report changes.
+    pub(super) fn into_measured(mut self, report: &LegReport) -> Value {
+        self.set_figures(report);
+        self.measured()
+    }
+
+    pub(super) fn measured(&self) -> Value {
+        let problem =
+            |each: &Problem| json!({ "code": each.code, "description": each.description });
+        let audio = self.codec.zip(self.figures.of(MediaKind::Audio));
+        let mut fields = figures(&self.figures);
+        fields["problems"] = self.problems().iter().map(problem).collect();
+        fields["mos"] = audio
+            .and_then(|(codec, audio)| media_health::mos(codec, &audio))
+            .into();
+        fields
     }
 
     pub(crate) fn to_json(&self) -> Value {
@@ -139,8 +173,6 @@ impl CallRecord {
         let (ended, cause) = self.ended.as_ref().map(|(at, why)| (*at, why)).unzip();
         let length = (ended.unwrap_or_else(SystemTime::now)).duration_since(self.started);
         let (ended_by, reason) = cause.map(Cause::names).unzip();
-        let problem =
-            |each: &Problem| json!({ "code": each.code, "description": each.description });
         let dialog = |each: &DialogEntry| json!({ "name": each.name, "started": time(each.started), "ended": each.ended.map(time), "status": each.status });
         let mut record = json!({
             "id": format!("conn:{}", self.tag),
@@ -162,12 +194,11 @@ impl CallRecord {
             "video_codec": self.video_codec.map(|codec| codec.to_string()),
             "srtp": self.is_encrypted,
             "remote_media": self.remote_media,
-            "problems": self.problems().iter().map(problem).collect::<Vec<_>>(),
             "dialogs": self.journal.dialogs.iter().map(dialog).collect::<Vec<_>>(),
             "recordings": self.journal.recordings,
             "peers": self.journal.peers,
         });
-        merge(&mut record, figures(&self.figures));
+        merge(&mut record, self.measured());
         record
     }
 
@@ -185,7 +216,7 @@ pub(super) fn merge(into: &mut Value, fields: Value) {
 }
 
 /// The audio's figures, and the video's under `video`.
-pub(super) fn figures(report: &LegReport) -> Value {
+fn figures(report: &LegReport) -> Value {
     let ms = |time: Duration| time.as_micros() as f64 / 1000.0;
     let medium = |figures: Statistics| {
         json!({
@@ -198,8 +229,8 @@ pub(super) fn figures(report: &LegReport) -> Value {
             "packets_from_strangers": figures.from_strangers,
             "jitter_ms": ms(figures.jitter),
             "buffer_ms": ms(figures.buffer_delay),
-            "peer_packets_lost": figures.peer_lost,
-            "peer_jitter_ms": ms(figures.peer_jitter),
+            "peer_packets_lost": figures.has_peer_report.then_some(figures.peer_lost),
+            "peer_jitter_ms": figures.has_peer_report.then(|| ms(figures.peer_jitter)),
             "round_trip_ms": figures.round_trip.map(ms),
             "latched": figures.latched,
         })

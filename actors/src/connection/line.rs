@@ -9,7 +9,7 @@ use actix::Recipient;
 use engine::Leg;
 use formats::{AudioCodec, CODECS, Codec, MediaKind, Session, TransportId, VideoCodec};
 use msml::Medium;
-use rtp::{Policy, Transport};
+use rtp::{DoubledDigits, Policy, Transport};
 use settings::Settings;
 use sip::{Needs, Ports};
 
@@ -22,6 +22,8 @@ const MOST_EVENT_BYTES: usize = 16 << 20;
 pub(super) struct Line {
     pub(super) leg: Leg,
     pub(super) addresses: MediaAddresses,
+    /// For its dialogs. The leg has its own, for its streams.
+    pub(super) doubled_digits: DoubledDigits,
     ports: Ports,
     /// One for all its transports, so that the peer can pair their streams.
     seed: u64,
@@ -37,6 +39,7 @@ impl Line {
         Self {
             leg,
             addresses,
+            doubled_digits: DoubledDigits::default(),
             ports: Ports::none(addresses.public),
             seed: RandomState::new().hash_one(addresses.peer),
             codecs: None,
@@ -74,7 +77,9 @@ impl Line {
             timeout: settings.rtp.timeout.unwrap_or_default(),
             guard: Arc::new(move |to| addresses.check(to, &settings).is_ok()),
         };
-        for (kind, binding) in bindings {
+        for (kind, mut binding) in bindings {
+            binding.sockets.rtp.send_from(addresses.public);
+            binding.sockets.rtcp.send_from(addresses.public);
             self.ports.numbers.push((kind, binding.port));
             let id = TransportId(binding.port);
             let transport = Transport::new(id, binding.sockets, policy.clone(), self.seed);
@@ -138,6 +143,7 @@ pub(crate) fn call_settings(
     let allowed = names.filter(|name| settings.rtp.codecs.allows(name));
     Ok(sip::Settings {
         codecs: sip::Codecs::from_names(allowed)?,
+        requires_srtp: settings.rtp.require_srtp,
         queued_info_bytes: MOST_EVENT_BYTES,
         ..sip::Settings::default()
     })

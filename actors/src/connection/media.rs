@@ -7,6 +7,7 @@ use actix::{ActorFutureExt, AsyncContext, Context, Handler, MessageResult, WrapF
 use engine::{Event, LegReport};
 use formats::Digit;
 use msml::{ConnectionId, Medium};
+use rtp::DtmfSignal;
 use sip::Needs;
 use slog::{debug, error, warn};
 
@@ -108,11 +109,29 @@ impl Connection {
 
     /// A digit that came by INFO.
     pub(super) fn press(&mut self, key: Digit, duration: Duration) {
-        let keypad = &self.dialogs.target.keypad;
-        keypad.press(key, Instant::now());
-        keypad.release(key, duration);
-        if let Some(live) = &self.live {
+        let now = Instant::now();
+        if let Some(live) = &mut self.live {
             live.line.leg.relay_digit(key, duration);
+            if !live.line.doubled_digits.is_new_by_info(key, now) {
+                return;
+            }
+        }
+        let keypad = &self.dialogs.target.keypad;
+        keypad.press(key, now);
+        keypad.release(key, duration);
+    }
+
+    /// A digit that came in the media.
+    fn take_signal(&mut self, signal: DtmfSignal) {
+        let (keypad, now) = (&self.dialogs.target.keypad, Instant::now());
+        if let Some(live) = &mut self.live
+            && !live.line.doubled_digits.is_new_in_media(signal, now)
+        {
+            return;
+        }
+        match signal {
+            DtmfSignal::Down { digit, .. } => keypad.press(digit, now),
+            DtmfSignal::Up { digit, duration } => keypad.release(digit, duration),
         }
     }
 
@@ -145,8 +164,8 @@ impl Connection {
 
     fn take_event(&mut self, event: Event) {
         match event {
-            Event::DigitDown(key) => self.dialogs.target.keypad.press(key, Instant::now()),
-            Event::DigitUp(key, length) => self.dialogs.target.keypad.release(key, length),
+            Event::DigitDown(digit) => self.take_signal(DtmfSignal::Down { digit, volume: 0 }),
+            Event::DigitUp(digit, duration) => self.take_signal(DtmfSignal::Up { digit, duration }),
             Event::Silent => self.hang_up_after_result(Cause::MediaTimeout),
             Event::RefusedHost(host) => {
                 warn!(self.log, # "NETWORK_CONN", "media comes only from {}, which rtp.latch refuses", host);
@@ -158,11 +177,13 @@ impl Connection {
                 error!(self.log, # "NETWORK_CONN", "the call ends by a fault in its media");
                 self.resources.metrics.panics.inc();
                 self.awaits_engine = false;
+                self.tell_last_figures();
                 self.hang_up_after_result(Cause::Fault);
             }
             Event::Closed(report) => {
                 self.awaits_engine = false;
                 self.count(&report);
+                self.tell_last_figures();
             }
         }
     }

@@ -12,6 +12,7 @@ mod guard;
 mod ladder;
 mod line;
 mod media;
+mod media_health;
 mod next_hop;
 mod outbox;
 mod probing;

@@ -5,18 +5,31 @@ use serde_json::{Value, json};
 use tokio::sync::oneshot;
 
 use super::actor::Connection;
-use super::call_record::{figures, merge};
+use super::call_record::{CallRecord, merge};
 use crate::messages::call::Describe;
 use crate::tree::{Inspect, Report};
 
 impl Connection {
-    fn ask_for_figures(&self) -> oneshot::Receiver<Value> {
+    fn ask_for_figures(&mut self) -> oneshot::Receiver<Value> {
         let (reply, figures_later) = oneshot::channel();
-        if let Some(live) = &self.live {
-            let reply = move |report| drop(reply.send(figures(&report)));
+        if let Some((live, record)) = self.live.as_ref().zip(self.record.clone()) {
+            let reply = move |report| drop(reply.send(record.into_measured(&report)));
             live.line.leg.report(reply);
+        } else if self.awaits_engine {
+            self.askers.push(reply);
         }
         figures_later
+    }
+
+    pub(super) fn tell_last_figures(&mut self) {
+        for asker in self.askers.drain(..) {
+            let _ = asker.send(
+                self.record
+                    .as_ref()
+                    .map(CallRecord::measured)
+                    .unwrap_or_default(),
+            );
+        }
     }
 }
 

@@ -171,7 +171,8 @@ impl Patch {
 impl Drop for Patch {
     fn drop(&mut self) {
         let id = self.id;
-        self.endpoint.send_edit(Scope::Patches, move |member, _| {
+        self.endpoint.send_edit(Scope::Patches, move |member, now| {
+            member.give_last_sound(now, |patch, _| patch == id);
             member.patches.retain(|patch| patch.id != id)
         });
     }
@@ -224,6 +225,12 @@ impl<N: Node> Plugged<N> {
 
 impl<N> Drop for Plugged<N> {
     fn drop(&mut self) {
-        self.slot.edit(PatchState::unplug);
+        let (id, index) = (self.slot.patch, self.slot.index);
+        self.slot.endpoint.edit(move |member, now| {
+            member.give_last_sound(now, |patch, slot| (patch, slot) == (id, index));
+            if let Some(patch) = member.patches.iter_mut().find(|patch| patch.id == id) {
+                patch.unplug(index);
+            }
+        });
     }
 }

@@ -141,6 +141,7 @@ impl Member {
 
     /// A leg that has failed still says goodbye to its peer and to its owner, if it can.
     pub(crate) fn close(&mut self, now: Instant) {
+        self.guard(|member| member.give_last_sound(now, |_, _| true));
         if let Body::Leg(leg) = &mut self.body {
             let _ = catch_unwind(AssertUnwindSafe(|| {
                 leg.close(now);

@@ -95,6 +95,7 @@ pub struct Rtp {
     /// `None` is no timeout.
     pub timeout: Option<Duration>,
     pub latch: Latch,
+    pub require_srtp: bool,
     pub allow: Networks,
     pub codecs: Codecs,
 }

@@ -100,6 +100,7 @@ fn rtp(keys: &mut Keys) -> Rtp {
         timeout: Some(keys.within("rtp.timeout", "60s", "0s"..="24h"))
             .filter(|time: &Duration| !time.is_zero()),
         latch: keys.value("rtp.latch", "same-host"),
+        require_srtp: keys.value("rtp.require_srtp", "false"),
         allow: Networks(keys.list("rtp.allow", "0.0.0.0/0, ::/0")),
         codecs: Codecs(keys.list("rtp.codecs", &every_codec())),
     };

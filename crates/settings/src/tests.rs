@@ -131,7 +131,7 @@ fn each_mistake_is_named() {
         ),
         (
             "rtp.latch = 'yes'",
-            "rtp.latch: \"yes\" is not one of same-host, any, off",
+            "rtp.latch: \"yes\" is not one of same-host, any, off, receive",
         ),
         ("rtp.codecs = ['H264']", "rtp.codecs: names no audio codec"),
         (

@@ -85,6 +85,7 @@ impl FromText for Latch {
                 ("same-host", Self::SameHost),
                 ("any", Self::Any),
                 ("off", Self::Off),
+                ("receive", Self::Receive),
             ],
         )
     }

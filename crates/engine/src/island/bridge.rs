@@ -62,7 +62,7 @@ impl Island {
     /// Passes on what has arrived for one of the two members.
     pub(crate) fn forward(&mut self, side: usize, now: Instant, scratch: &mut Scratch) {
         if self.is_forwarding {
-            self.work(side, scratch, |source, target, inbox| {
+            self.work(side, now, scratch, |source, target, inbox| {
                 source.forward(now, inbox, target);
             });
             if self.has_turn_off() && !self.is_at_rest() {
@@ -78,7 +78,7 @@ impl Island {
             if !self.is_polled {
                 self.forward(side, now, scratch);
             }
-            self.work(side, scratch, |source, _, inbox| {
+            self.work(side, now, scratch, |source, _, inbox| {
                 source.idle(now, period, inbox)
             });
             self.members[side].guard(|member| {
@@ -107,6 +107,7 @@ impl Island {
     fn work(
         &mut self,
         side: usize,
+        now: Instant,
         scratch: &mut Scratch,
         work: impl FnOnce(&mut AudioChannel<'_>, &mut AudioChannel<'_>, &mut Inbox),
     ) {
@@ -134,7 +135,8 @@ impl Island {
                 .iter()
                 .for_each(|&digit| (source.events)(digit.into()));
             stream.carry_dtmf(
-                audio.digits(),
+                &leg.doubled_digits
+                    .sift(audio.digits(), &mut leg.relayed_digits, now),
                 &std::mem::take(&mut leg.relayed_digits),
                 false,
             );

@@ -5,7 +5,10 @@ mod handle;
 use std::time::{Duration, Instant};
 
 use formats::{AudioCodec, Law, MediaKind, SampleRate, Session, VideoCodec};
-use rtp::{AudioTrack, DtmfSignal, Footprint, LegMedia, Notice, Statistics, Transport};
+use rtp::{
+    AudioTrack, DoubledDigits, DtmfSignal, Footprint, Inbox, LegMedia, Notice, Statistics,
+    Transport,
+};
 use sound::{Converter, Frame};
 
 pub use self::handle::Leg;
@@ -35,6 +38,8 @@ pub(crate) struct LegState {
     pub(crate) screen: Screen,
     /// Digits that came by other means than RTP, on their way into its streams.
     pub(crate) relayed_digits: Vec<DtmfSignal>,
+    /// Keeps a press that comes by both routes from going into its streams twice.
+    pub(crate) doubled_digits: DoubledDigits,
     /// What the caller says in this step.
     voice: Frame,
     /// The peer may send in another agreed codec than the one that we send.
@@ -122,6 +127,21 @@ impl LegState {
         self.converter.convert(&mut self.voice, rate);
     }
 
+    /// The sound that has come and is not yet due.
+    pub(crate) fn copy_unplayed(
+        &mut self,
+        rate: SampleRate,
+        now: Instant,
+        inbox: &mut Inbox,
+    ) -> Frame {
+        let mut frame = Frame::default();
+        if let Some(mut audio) = self.media.audio_channel() {
+            audio.copy_unplayed(now, inbox, &mut frame);
+        }
+        Converter::default().convert(&mut frame, rate);
+        frame
+    }
+
     /// Passes what the caller said, and its digits, to its owner and into its streams.
     pub(crate) fn speak(
         &mut self,
@@ -133,6 +153,9 @@ impl LegState {
         patch::run_in_path(patches, Position::Mouth, &mut self.voice, tick);
         let digits = self.media.audio().map_or(&[][..], AudioTrack::digits);
         digits.iter().for_each(|&signal| events(signal.into()));
+        let digits = &self
+            .doubled_digits
+            .sift(digits, &mut self.relayed_digits, tick.now);
         for &index in outbound {
             let stream = &mut streams[index];
             if !stream.is_monitor() {

@@ -219,6 +219,10 @@ impl Node for Recorder {
         }
     }
 
+    fn wants_last_sound(&self) -> bool {
+        !self.is_paused && !self.has_ended
+    }
+
     fn watch(&mut self, codec: VideoCodec, picture: &Picture) {
         if self.is_paused || self.has_ended {
             return;

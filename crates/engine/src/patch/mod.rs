@@ -1,6 +1,7 @@
 //! The media of one step of a dialog: a circuit, the nodes in its slots, and its place on a member.
 
 mod circuit;
+mod last_sound;
 mod node;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -32,6 +32,12 @@ pub trait Node: Any + Send {
     /// Adds what its next step will touch outside the node itself.
     fn trace(&self, _footprint: &mut Footprint) {}
 
+    /// Whether, as it is taken away, it should first [`process`](Self::process) the sound that has
+    /// come from the caller and is not yet due.
+    fn wants_last_sound(&self) -> bool {
+        false
+    }
+
     /// Whether it has begun a DTMF digit, which must be let up if the node is taken away.
     fn holds_digit(&self) -> bool {
         false

@@ -56,7 +56,7 @@ fn a_steady_recording_allocates_nothing_while_its_disk_keeps_up() {
         assert!(round == 0 || rig.allocations == 0, "{}", rig.allocations);
         (0..4).for_each(|_| batches.recv_timeout(PATIENCE).unwrap());
     }
-    assert_eq!(recording.finish(&mut rig, recorder).take.length, ms(2400));
+    assert_eq!(recording.finish(&mut rig, recorder).take.length, ms(2440));
 }
 
 #[test]

@@ -43,7 +43,7 @@ fn a_recording_keeps_real_time_while_the_phone_sends_nothing() {
         rig.run(1000);
     }
     let samples = recording.finish(&mut rig, recorder).samples;
-    assert_eq!(samples.len(), 24_000);
+    assert!((24_000..=24_320).contains(&samples.len()));
     assert!(samples[9600..16_000].iter().all(|&sample| sample == 0));
     assert_near(level(&samples[16_800..], NARROW, 500.0), VOICE);
 }
@@ -63,7 +63,8 @@ fn a_pause_is_left_out_however_often_it_is_asked_for() {
     rig.run(100);
     recorder.node.with(|recorder| recorder.set_paused(false));
     rig.run(300);
-    assert_eq!(recording.finish(&mut rig, recorder).samples, [0; 4800]);
+    let samples = recording.finish(&mut rig, recorder).samples;
+    assert!((4800..=5120).contains(&samples.len()) && samples.iter().all(|&sample| sample == 0));
     assert_eq!(recording.events.take(), []);
 }
 
@@ -104,7 +105,7 @@ fn a_recording_keeps_its_rate_when_the_call_changes_codec() {
     rig.offer(&call);
     rig.run(500);
     let samples = recording.finish(&mut rig, recorder).samples;
-    assert_eq!(samples.len(), 16_000);
+    assert_eq!(samples.len(), 16_640);
     assert_near(level(&samples[3200..8000], SampleRate::WIDE, 6000.0), VOICE);
     assert_near(level(&samples[11_200..], SampleRate::WIDE, 500.0), VOICE);
 }
@@ -169,5 +170,26 @@ fn pictures_start_at_a_key_frame_that_was_asked_for_and_keep_step_across_a_pause
             run[run.len() - 1].time.abs_diff(ms(end)) <= ms(20),
             "{run:?}"
         );
+    }
+}
+
+#[test]
+fn a_recording_holds_the_last_packet_whether_it_is_stopped_or_the_call_ends() {
+    for (codec, hangs_up) in [(PCMU, false), (PCMU, true), (AudioCodec::G722, false)] {
+        let mut rig = Rig::new();
+        let call = rig.call_in(codec, 20);
+        let (recorder, recording) = record(call.end(), None, UNLIMITED);
+        rig.phone(&call).say(500.0);
+        rig.run(500);
+        rig.phone(&call).say(1500.0);
+        rig.run(20);
+        rig.phone(&call).is_sending = false;
+        let samples = if hangs_up {
+            recording.finish(&mut rig, call).samples
+        } else {
+            recording.finish(&mut rig, recorder).samples
+        };
+        let last = &samples[samples.len() - 160..];
+        assert!(level(last, NARROW, 1500.0) > VOICE - 4.0, "{codec}");
     }
 }

@@ -179,3 +179,19 @@ fn a_leg_tells_of_keys_of_a_silent_peer_and_of_its_end() {
         "{events:?}"
     );
 }
+
+#[test]
+fn a_press_that_comes_as_an_event_and_by_info_crosses_a_join_once() {
+    for codec in [PCMU, formats::AudioCodec::G722] {
+        let mut rig = Rig::new();
+        let (caller, listener) = (rig.call(), rig.call_in(codec, 20));
+        let _streams = join(caller.end(), listener.end());
+        for (symbol, info_after) in [('1', 0), ('1', 60), ('2', 240), ('3', 500)] {
+            rig.phone(&caller).press(symbol, 100);
+            rig.run(info_after);
+            caller.leg.relay_digit(key(symbol), ms(100));
+            rig.run(600);
+        }
+        assert_eq!(rig.phone(&listener).keys(), "11233");
+    }
+}

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use formats::Digit;
+use smallvec::SmallVec;
 
 use super::DtmfSignal;
 
@@ -46,6 +47,30 @@ impl DoubledDigits {
             }
             DtmfSignal::Up { .. } => !std::mem::take(&mut self.is_down_twice),
         }
+    }
+
+    /// Both at once, for one step. Leaves the new presses in `by_info`, each a `Down` and its `Up`,
+    /// and returns the new signals of the media.
+    #[inline]
+    pub fn sift(
+        &mut self,
+        in_media: &[DtmfSignal],
+        by_info: &mut Vec<DtmfSignal>,
+        now: Instant,
+    ) -> SmallVec<[DtmfSignal; 4]> {
+        let (mut new, mut is_new) = (SmallVec::new(), false);
+        by_info.retain(|signal| {
+            if let DtmfSignal::Down { digit, .. } = *signal {
+                is_new = self.is_new_by_info(digit, now);
+            }
+            is_new
+        });
+        for &signal in in_media {
+            if self.is_new_in_media(signal, now) {
+                new.push(signal);
+            }
+        }
+        new
     }
 
     /// False if it is a press that came in the media.
