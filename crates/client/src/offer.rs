@@ -213,6 +213,7 @@ pub(crate) fn video_format(packing: VideoPacking) -> (u8, String, &'static str) 
     let (number, parameters) = match packing {
         VideoPacking::Rfc2190 => (34, "QCIF=1;CIF=1"),
         VideoPacking::Rfc4629 => (115, "QCIF=1;CIF=1"),
+        VideoPacking::Rfc7741 => (118, "max-fr=30;max-fs=3600"),
         VideoPacking::Rfc6184Single => (116, "profile-level-id=42e01f"),
         VideoPacking::Rfc6184 => (117, "profile-level-id=42e01f;packetization-mode=1"),
     };

@@ -11,6 +11,7 @@ pub enum Container {
     Vid,
     Mp4,
     ThreeGp,
+    WebM,
 }
 
 /// How a file that we can write holds its samples.

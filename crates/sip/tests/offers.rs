@@ -85,7 +85,7 @@ fn keys_use_their_number_and_the_clock_of_the_audio_if_it_is_offered() {
 fn the_answer_mirrors_every_line_and_declines_with_port_zero() {
     let peer = offering(
         "m=audio 0 RTP/AVP 0\nm=image 5000 udptl t38\nm=audio 4000 RTP/AVPF 8\n\
-        m=audio 4002 RTP/AVP 0\nm=video 5002 RTP/AVP 98\na=rtpmap:98 VP8/90000",
+        m=audio 4002 RTP/AVP 0\nm=video 5002 RTP/AVP 98\na=rtpmap:98 theora/90000",
     );
     let wanted = [
         "m=audio 0 RTP/AVP 0",
@@ -207,7 +207,7 @@ fn our_offer_is_answered_in_the_ack_and_both_numberings_are_heard() {
     peer.accept();
     let wanted = [
         "m=audio 20000 RTP/AVP 0 8 9 96 97 98 99 101 100 102",
-        "m=video 20002 RTP/AVP 96 97 34 98 99",
+        "m=video 20002 RTP/AVP 96 97 34 98 99 100",
     ];
     assert_eq!(peer.lines("m="), wanted);
     peer.ack(Some(
@@ -263,6 +263,21 @@ fn h264_is_answered_with_its_profile_and_without_the_peers_parameter_sets() {
         video.parameter_sets,
         b"\0\0\0\x01\x67\x42\0\0\0\x01\x68\xce"
     );
+}
+
+#[test]
+fn the_peers_bandwidth_is_read_and_a_flawed_line_is_ignored() {
+    for (lines, kilobits) in [
+        ("b=AS:256", Some(256)),
+        ("b=AS:512\nb=TIAS:384000", Some(384)),
+        ("b=AS:fast", None),
+        ("b=AS:0", None),
+    ] {
+        let peer = offering(&format!(
+            "{PCMU}m=video 4002 RTP/AVP 98\n{lines}\na=rtpmap:98 VP8/90000"
+        ));
+        assert_eq!(peer.video().kilobits, kilobits, "{lines}");
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     #[error(transparent)]
     Io(#[from] io::Error),
-    #[error("the file is not H.263, H.264, .vid, 3GP or MP4")]
+    #[error("the file is not H.263, H.264, .vid, 3GP or MP4, nor WebM, JPEG or PNG")]
     UnknownFormat,
     #[error("the file is cut short")]
     CutShort,

@@ -2,7 +2,7 @@
 
 use formats::VideoCodec;
 
-use crate::{Picture, h263, h264};
+use crate::{Picture, h263, h264, still, vp8};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Properties {
@@ -24,6 +24,16 @@ impl Properties {
         match codec {
             VideoCodec::H263 => Self::of_h263(&picture.data).filter(|_| picture.key),
             VideoCodec::H264 => Self::of_h264(&picture.data),
+            VideoCodec::Vp8 => vp8::size(&picture.data).map(Self::of_size),
+            VideoCodec::Still => still::size(&picture.data).map(Self::of_size),
+        }
+    }
+
+    fn of_size((width, height): (u32, u32)) -> Self {
+        Self {
+            width,
+            height,
+            ..Self::default()
         }
     }
 

@@ -50,7 +50,7 @@ impl Server {
         fs::write(self.path("seen"), stream).unwrap();
         let format = match call.phone().video_codec().unwrap() {
             formats::VideoCodec::H263 => "h263",
-            formats::VideoCodec::H264 => "h264",
+            _ => "h264",
         };
         frames_of(format, &self.path("seen"))
     }

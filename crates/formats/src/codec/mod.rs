@@ -139,6 +139,9 @@ impl fmt::Display for AudioCodec {
 pub enum VideoCodec {
     H263,
     H264,
+    Vp8,
+    /// A JPEG or a PNG. It is only played, and no call carries it.
+    Still,
 }
 
 impl fmt::Display for VideoCodec {
@@ -146,6 +149,8 @@ impl fmt::Display for VideoCodec {
         f.write_str(match self {
             Self::H263 => "H.263",
             Self::H264 => "H.264",
+            Self::Vp8 => "VP8",
+            Self::Still => "a still image",
         })
     }
 }
@@ -161,6 +166,8 @@ pub enum VideoPacking {
     Rfc6184Single,
     /// `H264` with `packetization-mode=1`.
     Rfc6184,
+    /// `VP8`
+    Rfc7741,
 }
 
 impl VideoPacking {
@@ -168,6 +175,7 @@ impl VideoPacking {
         match self {
             Self::Rfc2190 | Self::Rfc4629 => VideoCodec::H263,
             Self::Rfc6184Single | Self::Rfc6184 => VideoCodec::H264,
+            Self::Rfc7741 => VideoCodec::Vp8,
         }
     }
 }

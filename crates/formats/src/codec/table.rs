@@ -91,6 +91,7 @@ table! {
     },
     Codec::Video(VideoPacking::Rfc4629) => h263("H263-1998", VideoPacking::Rfc4629),
     Codec::Video(VideoPacking::Rfc4629) => h263("H263-2000", VideoPacking::Rfc4629),
+    Codec::Video(VideoPacking::Rfc7741) => CodecInfo::video("VP8", VideoPacking::Rfc7741),
 }
 
 /// We run Opus wideband, so anything more would be sent in vain (RFC 7587 §6.1).

@@ -73,6 +73,8 @@ impl Session {
                 accepted: video.accepted,
                 key_frame_request: video.key_frame_request,
                 parameter_sets: video.parameter_sets,
+                parameters: Parameters::default(),
+                kilobits: None,
             });
             session.add(VideoSession::TRANSPORT, video.route, format);
         }

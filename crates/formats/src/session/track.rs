@@ -120,6 +120,10 @@ pub struct VideoFormat {
     pub key_frame_request: KeyFrameRequest,
     /// The peer's `sprop-parameter-sets` as Annex B, or nothing.
     pub parameter_sets: Vec<u8>,
+    /// The peer's `a=fmtp`, which says what it can decode.
+    pub parameters: Parameters,
+    /// The most that the peer takes in a second, by its `b=` lines.
+    pub kilobits: Option<u32>,
 }
 
 /// How the peer is asked for a key frame.

@@ -90,7 +90,10 @@ impl Label {
             self.codec = codec.or(self.codec);
             self.video = video.or(self.video);
         }
-        container.or(bare).is_some() || ["", "native"].contains(&word)
+        container.or(bare).is_some()
+            || ["", "native"].contains(&word)
+            || (word == "opus"
+                && [self.audio_container, self.video_container].contains(&Some(Container::WebM)))
     }
 
     fn hint(&self, element: &Element, needs_size: bool) -> Result<FormatHint, Error> {
@@ -103,7 +106,7 @@ impl Label {
         };
         // A .vid holds no sound, and "raw" says nothing of the sound unless its codec is named.
         let shared = match self.video_container {
-            Some(Container::Mp4 | Container::ThreeGp) => self.video_container,
+            Some(Container::Mp4 | Container::ThreeGp | Container::WebM) => self.video_container,
             Some(Container::Headerless | Container::Vid) if self.codec.is_some() => {
                 Some(Container::Headerless)
             }
@@ -138,6 +141,7 @@ fn container(name: &str) -> Option<Container> {
         "wav" | "wave" | "vnd.wave" => Container::Wav,
         "pcm" | "vox" | "raw" | "proprietary" => Container::Headerless,
         "vid" => Container::Vid,
+        "webm" => Container::WebM,
         "mp4" => Container::Mp4,
         "3gp" | "3gpp" => Container::ThreeGp,
         _ => return None,
@@ -164,7 +168,9 @@ fn audio_codec(name: &str) -> Option<Codec> {
 
 fn video_codec(name: &str) -> Option<VideoCodec> {
     let starts = |stems: [&str; 3]| stems.iter().any(|stem| name.starts_with(stem));
-    if starts(["h263", "h.263", "s263"]) {
+    if name == "vp8" {
+        Some(VideoCodec::Vp8)
+    } else if starts(["h263", "h.263", "s263"]) {
         Some(VideoCodec::H263)
     } else {
         starts(["h264", "h.264", "avc1"]).then_some(VideoCodec::H264)

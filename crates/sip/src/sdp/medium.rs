@@ -25,6 +25,8 @@ pub(super) struct Medium {
     /// In milliseconds.
     pub(super) ptime: Option<u32>,
     pub(super) maxptime: Option<u32>,
+    /// By the peer's `b=` lines.
+    pub(super) kilobits: Option<u32>,
     /// Only the usable ones.
     pub(super) crypto: Vec<Crypto>,
     pub(super) mid: Option<String>,

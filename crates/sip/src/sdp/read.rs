@@ -2,12 +2,13 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use sdp_types::{Attribute, Media, Session};
+use sdp_types::{Attribute, Bandwidth, Media, Session};
 
 use super::codecs::static_format;
 use super::crypto::Crypto;
 use super::medium::{Direction, Format, Medium};
 
+const AUDIO_KILOBITS: u32 = 64;
 const MOST_MEDIA: usize = 32;
 const MOST_TIMING_BYTES: usize = 256;
 const HIGHEST_PAYLOAD_TYPE: u8 = 127;
@@ -35,6 +36,9 @@ impl Description {
         let mut defaults = Medium::default();
         let connection = session.connection.as_ref();
         defaults.address = connection.and_then(|line| address(&line.connection_address));
+        // The session's bandwidth is for all its media, and only video is held to it.
+        defaults.kilobits =
+            kilobits(&session.bandwidths).map(|all| all - AUDIO_KILOBITS.min(all / 2));
         let mut other_attributes = Vec::new();
         for attribute in session.attributes {
             if !defaults.take_inheritable(&attribute) {
@@ -64,6 +68,8 @@ fn tidy(text: &str) -> String {
                 tidy.extend([word, " "]);
             }
             tidy.pop();
+        } else if is_bandwidth(line) {
+            tidy.push_str(line);
         }
         tidy.push('\n');
     }
@@ -116,6 +122,25 @@ fn timing(text: &str) -> Option<String> {
         .then_some(timing)
 }
 
+fn is_bandwidth(line: &str) -> bool {
+    let number = ["b=AS:", "b=CT:", "b=TIAS:"]
+        .iter()
+        .find_map(|start| line.strip_prefix(start));
+    number.is_some_and(|number| number.parse::<u32>().is_ok())
+}
+
+/// The least that any line allows. `TIAS` is in bits (RFC 3890), and zero states nothing.
+fn kilobits(lines: &[Bandwidth]) -> Option<u32> {
+    let of = |line: &Bandwidth| line.bandwidth / if line.bwtype == "TIAS" { 1000 } else { 1 };
+    lines
+        .iter()
+        .map(of)
+        .filter(|&kilobits| kilobits > 0)
+        .min()?
+        .try_into()
+        .ok()
+}
+
 fn kept(attribute: Attribute) -> formats::Attribute {
     formats::Attribute {
         name: attribute.attribute,
@@ -144,6 +169,7 @@ impl Medium {
             port: media.port,
             protocol: media.proto,
             first_format: media.fmt.split(' ').next().unwrap_or("0").to_owned(),
+            kilobits: kilobits(&media.bandwidths).or(defaults.kilobits),
             ..defaults.clone()
         };
         if let Some(connection) = media.connections.first() {

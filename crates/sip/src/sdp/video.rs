@@ -61,6 +61,8 @@ impl Negotiator for Video {
             accepted: accepted.map(|(number, _)| number).collect(),
             key_frame_request,
             parameter_sets: parameter_sets(format).unwrap_or_default(),
+            parameters: format.parameters.clone(),
+            kilobits: theirs.kilobits,
         }))
     }
 }
@@ -68,7 +70,8 @@ impl Negotiator for Video {
 fn choose_format<'a>(line: &'a Medium, codecs: &Codecs) -> Option<(&'a Format, VideoPacking)> {
     let formats = line.formats.iter();
     let mut usable = formats.filter_map(|format| Some((format, codecs.video(format)?)));
-    let first = usable.next()?;
+    // VP8 comes last, since stored prompts are in the other codecs and reach the call untouched.
+    let first = (usable.clone()).min_by_key(|&(_, packing)| packing == VideoPacking::Rfc7741)?;
     if first.1 != VideoPacking::Rfc6184Single {
         return Some(first);
     }

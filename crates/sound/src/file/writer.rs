@@ -51,7 +51,7 @@ impl Writer {
                 let coding = Coding::new(encoding, wav::G726_PACKING)?;
                 (coding, Some(GrowingHeader::new(coding, rate)))
             }
-            Container::Vid | Container::Mp4 | Container::ThreeGp => {
+            Container::Vid | Container::Mp4 | Container::ThreeGp | Container::WebM => {
                 return Err(Error::unsupported("writing sound alone to a video file"));
             }
         };

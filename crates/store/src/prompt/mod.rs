@@ -85,8 +85,9 @@ impl Origin {
         let is_named_video = video_container_of(extension).is_some();
         if video::is_video(&head) {
             // A bare stream opens with two zero bytes and little more, as headerless sound may.
+            // A JPEG opens as quiet mu-law may.
             let is_named_sound = (hint.encoding.or(encoding_of_extension(extension))).is_some();
-            let is_lookalike = head.starts_with(&[0, 0])
+            let is_lookalike = (head.starts_with(&[0, 0]) || video::is_still(&head))
                 && !head.get(4..).is_some_and(|rest| rest.starts_with(b"ftyp"))
                 && is_named_sound
                 && !(is_named_video || hint.video.is_some());
@@ -115,6 +116,7 @@ pub(crate) fn video_container_of(extension: &str) -> Option<Container> {
     match extension {
         "vid" => Some(Container::Vid),
         "mp4" | "m4a" | "m4v" | "mov" => Some(Container::Mp4),
+        "webm" => Some(Container::WebM),
         "3gp" | "3gpp" | "3g2" => Some(Container::ThreeGp),
         "h263" | "263" | "h264" | "264" => Some(Container::Headerless),
         _ => None,

@@ -20,7 +20,7 @@ pub(super) enum Format {
     Sound(SoundFormat),
     /// `.vid` or a bare stream.
     Pictures(Container),
-    /// MP4 or 3GP, with either medium or both.
+    /// MP4, 3GP or WebM, with either medium or both.
     Movie(Container),
 }
 
@@ -98,6 +98,7 @@ impl Format {
             Self::Pictures(Container::Vid) => ("vid", BYTES),
             Self::Pictures(_) => ("raw", BYTES),
             Self::Movie(Container::ThreeGp) => ("3gp", "video/3gpp"),
+            Self::Movie(Container::WebM) => ("webm", "video/webm"),
             Self::Movie(_) => ("mp4", "video/mp4"),
         }
     }
@@ -129,7 +130,10 @@ fn names_video(hint: &FormatHint) -> bool {
 }
 
 fn is_movie(container: Container) -> bool {
-    matches!(container, Container::Mp4 | Container::ThreeGp)
+    matches!(
+        container,
+        Container::Mp4 | Container::ThreeGp | Container::WebM
+    )
 }
 
 fn is_sound_extension(extension: &str) -> bool {

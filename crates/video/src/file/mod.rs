@@ -4,11 +4,15 @@ mod bare;
 mod input;
 mod mp4;
 mod reader;
+mod sound;
+mod still;
 mod vid;
+mod webm;
 mod writer;
 
-pub use mp4::SoundReader;
 pub use reader::{Reader, is_video};
+pub use sound::SoundReader;
+pub use still::check_still;
 pub use writer::Writer;
 
 use std::time::Duration;

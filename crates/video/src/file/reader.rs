@@ -6,7 +6,7 @@ use std::time::Duration;
 use formats::VideoCodec;
 
 use super::input::Input;
-use super::{MAX_DURATION, Opened, bare, mp4, vid};
+use super::{MAX_DURATION, Opened, bare, mp4, still, vid, webm};
 use crate::error::{Error, Result};
 use crate::{Picture, Properties};
 
@@ -25,6 +25,8 @@ pub(super) enum Format {
     Bare(VideoCodec),
     Vid,
     Mp4,
+    WebM,
+    Still,
 }
 
 impl Format {
@@ -41,6 +43,10 @@ impl Format {
     fn of(head: &[u8]) -> Option<Self> {
         if head.starts_with(vid::SIGNATURE) {
             Some(Self::Vid)
+        } else if head.starts_with(webm::SIGNATURE) {
+            Some(Self::WebM)
+        } else if crate::is_still(head) {
+            Some(Self::Still)
         } else if mp4::recognizes(head) {
             Some(Self::Mp4)
         } else {
@@ -49,7 +55,7 @@ impl Format {
     }
 }
 
-/// The pictures of a bare H.263 or H.264 stream, a `.vid`, a 3GP or an MP4.
+/// The pictures of a bare H.263 or H.264 stream, a `.vid`, a 3GP, an MP4, a WebM or a still image.
 pub struct Reader {
     /// `None` in a file that holds only sound.
     pictures: Option<Opened>,
@@ -64,6 +70,8 @@ impl Reader {
             Format::Bare(codec) => Some(bare::open(input, codec)?),
             Format::Vid => Some(vid::open(input)?),
             Format::Mp4 => mp4::open(input)?,
+            Format::WebM => webm::open(input)?,
+            Format::Still => Some(still::open(input)?),
         };
         let properties = pictures.as_mut().map(probe).transpose()?.flatten();
         let reader = Self {

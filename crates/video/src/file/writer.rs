@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use formats::{Container, SampleRate, VideoCodec};
 
-use super::{MAX_DURATION, Muxer, bare, mp4, vid};
+use super::{MAX_DURATION, Muxer, bare, mp4, vid, webm};
 use crate::error::{Error, Result};
 use crate::picture::MAX_PICTURE_BYTES;
 use crate::{Picture, Properties};
@@ -20,7 +20,7 @@ pub struct Writer {
 }
 
 impl Writer {
-    /// `file` is empty, and not in append mode. Only 3GP and MP4 hold sound.
+    /// `file` is empty, and not in append mode. Only 3GP, MP4 and WebM hold sound.
     pub fn create(
         file: File,
         container: Container,
@@ -28,6 +28,15 @@ impl Writer {
         sound: Option<SampleRate>,
     ) -> Result<Self> {
         let muxer: Box<dyn Muxer> = match (container, video, sound) {
+            (_, Some(VideoCodec::Still), _) => return Err(Error::CannotHold("a still image")),
+            (Container::WebM, None | Some(VideoCodec::Vp8), _) => {
+                Box::new(webm::Writer::create(file, video.is_some(), sound)?)
+            }
+            (Container::WebM, ..) => return Err(Error::CannotHold("any video but VP8")),
+            (_, Some(VideoCodec::Vp8), _) => {
+                return Err(Error::CannotHold("VP8, which needs WebM"));
+            }
+            // The other writers meet only H.263 and H.264.
             (Container::Mp4 | Container::ThreeGp, ..) => {
                 Box::new(mp4::Writer::create(file, container, video, sound)?)
             }

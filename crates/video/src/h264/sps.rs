@@ -8,6 +8,7 @@ const HIGH_PROFILES: [u8; 13] = [100, 110, 122, 244, 44, 83, 86, 118, 128, 138, 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sps {
     pub(crate) profile: u8,
+    pub(crate) constraints: u8,
     pub(crate) level: u8,
     pub(crate) width: u32,
     pub(crate) height: u32,
@@ -23,7 +24,7 @@ impl Sps {
     pub(crate) fn find(stream: &[u8]) -> Option<Self> {
         let unit = super::units(stream).find(|unit| super::kind(unit) == super::SPS)?;
         let payload = unescape(unit);
-        let [_, profile, _, level] = *payload.first_chunk()?;
+        let [_, profile, constraints, level] = *payload.first_chunk()?;
         let mut bits = Bits::new(&payload[4..]);
         bits.unsigned_golomb()?;
         let chroma_format = if HIGH_PROFILES.contains(&profile) {
@@ -36,6 +37,7 @@ impl Sps {
         let frame_rate = read_frame_rate(&mut bits);
         Some(Self {
             profile,
+            constraints,
             level,
             width,
             height,

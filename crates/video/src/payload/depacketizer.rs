@@ -4,10 +4,10 @@ use std::mem;
 
 use formats::{VideoCodec, VideoPacking};
 
-use super::{Malformed, rfc2190, rfc4629, rfc6184};
-use crate::h263;
+use super::{Malformed, rfc2190, rfc4629, rfc6184, rfc7741};
 use crate::h264::{Content, ParameterSets};
 use crate::picture::{MAX_PICTURE_BYTES, Picture, Timeline};
+use crate::{h263, vp8};
 
 pub struct Depacketizer {
     packing: VideoPacking,
@@ -89,6 +89,7 @@ impl Depacketizer {
                 _ if data.len() + payload.len() > MAX_PICTURE_BYTES => Err(Malformed),
                 VideoPacking::Rfc2190 => open.rfc2190.append(payload, data),
                 VideoPacking::Rfc4629 => rfc4629::append(payload, data),
+                VideoPacking::Rfc7741 => rfc7741::append(payload, data),
                 // Peers that agreed on single NAL units send fragments all the same.
                 VideoPacking::Rfc6184Single | VideoPacking::Rfc6184 => {
                     open.rfc6184.append(payload, data)
@@ -122,6 +123,12 @@ impl Depacketizer {
                 Some(_) => Content::Predicted,
                 None => Content::Incomplete,
             },
+            VideoCodec::Vp8 => match vp8::is_key_frame(data) {
+                Some(true) => Content::Digit,
+                Some(false) => Content::Predicted,
+                None => Content::Incomplete,
+            },
+            VideoCodec::Still => Content::Incomplete,
             // The parameter sets of a damaged picture still serve the next.
             VideoCodec::H264 => {
                 data.truncate(open.rfc6184.unfinished_unit().unwrap_or(data.len()));

@@ -4,6 +4,7 @@ mod depacketizer;
 mod rfc2190;
 mod rfc4629;
 mod rfc6184;
+mod rfc7741;
 
 pub use depacketizer::Depacketizer;
 
@@ -33,6 +34,7 @@ pub fn packetize(
     match packing {
         VideoPacking::Rfc2190 => rfc2190::packetize(data, max_payload, &mut emit),
         VideoPacking::Rfc4629 => rfc4629::packetize(data, max_payload, &mut emit),
+        VideoPacking::Rfc7741 => rfc7741::packetize(data, max_payload, &mut emit),
         VideoPacking::Rfc6184Single => rfc6184::packetize(data, usize::MAX, &mut emit),
         VideoPacking::Rfc6184 => rfc6184::packetize(data, max_payload, &mut emit),
     }

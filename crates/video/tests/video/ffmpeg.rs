@@ -32,10 +32,17 @@ pub(crate) static MP4: LazyLock<Vec<u8>> = LazyLock::new(|| {
     ))
 });
 
+pub(crate) static WEBM: LazyLock<Vec<u8>> = LazyLock::new(|| {
+    make(&format!(
+        "{SCENE} {TONE} -g 10 -c:v libvpx -deadline realtime -c:a libopus -f webm"
+    ))
+});
+
 pub(crate) fn clip(codec: VideoCodec) -> Vec<Picture> {
     pictures_of(match codec {
         VideoCodec::H263 => &BARE_H263,
         VideoCodec::H264 => &BARE_H264,
+        _ => &WEBM,
     })
     .unwrap()
 }
@@ -76,7 +83,7 @@ pub(crate) fn convert(format: &str, file: &[u8], options: &str) -> Vec<u8> {
 pub(crate) fn bare_format(codec: VideoCodec) -> &'static str {
     match codec {
         VideoCodec::H263 => "h263",
-        VideoCodec::H264 => "h264",
+        _ => "h264",
     }
 }
 

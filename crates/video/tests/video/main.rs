@@ -2,9 +2,11 @@
 
 mod bad_input;
 mod ffmpeg;
+mod limits;
 mod payloads;
 mod reading;
 mod recording;
+mod webm;
 
 use std::io::Cursor;
 use std::time::Duration;

@@ -46,12 +46,12 @@ fn units(codec: VideoCodec, label: u8, is_key: bool) -> Vec<Vec<u8>> {
     let mut units = match (codec, is_key) {
         (VideoCodec::H263, true) => vec![vec![0, 0, 0x80, 0x02, 0x08, 0x0A, 0x3F]],
         (VideoCodec::H263, false) => vec![vec![0, 0, 0x80, 0x02, 0x0A, 0x0A, 0x3F]],
-        (VideoCodec::H264, true) => vec![
+        (_, true) => vec![
             vec![0x67, 0x42, 0, 0x0A, 0xF8, 0x41, 0xA2],
             vec![0x68, 0xCE, 0x38, 0x80],
             vec![0x65, 0x88, 0x84],
         ],
-        (VideoCodec::H264, false) => vec![vec![0x41, 0x9A, 0x21]],
+        (_, false) => vec![vec![0x41, 0x9A, 0x21]],
     };
     units
         .last_mut()
@@ -96,7 +96,7 @@ impl Camera {
             route: self.route.clone(),
             packing: match self.codec {
                 VideoCodec::H263 => VideoPacking::Rfc4629,
-                VideoCodec::H264 => VideoPacking::Rfc6184,
+                _ => VideoPacking::Rfc6184,
             },
             payload_type: PayloadType(PAYLOAD_TYPE),
             accepted: vec![PayloadType(PAYLOAD_TYPE)],
@@ -144,7 +144,7 @@ impl Camera {
             match self.codec {
                 // RFC 4629 §5.1: the P bit stands for the two zero bytes.
                 VideoCodec::H263 => bytes.extend([&[4, 0], &unit[2..]].concat()),
-                VideoCodec::H264 => bytes.extend(unit),
+                _ => bytes.extend(unit),
             }
             self.sockets.rtp.send(now, &bytes, self.server);
         }

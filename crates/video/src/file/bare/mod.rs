@@ -42,7 +42,7 @@ trait Stream: Clone + Default + Send + 'static {
 pub(super) fn open(input: Input, codec: VideoCodec) -> Result<Opened> {
     match codec {
         VideoCodec::H263 => open_as::<h263::Clock>(input, codec),
-        VideoCodec::H264 => open_as::<h264::Clock>(input, codec),
+        _ => open_as::<h264::Clock>(input, codec),
     }
 }
 
@@ -161,7 +161,7 @@ impl Muxer for Writer {
         self.buffer.clone_from(&picture.data);
         match self.codec {
             VideoCodec::H263 => self.h263_clock.stamp(&mut self.buffer, picture.time)?,
-            VideoCodec::H264 => h264::stamp(&mut self.buffer, picture.time)?,
+            _ => h264::stamp(&mut self.buffer, picture.time)?,
         }
         if let Err(error) = write_at(&self.file, self.length, &self.buffer) {
             // Half a picture would make the file a damaged one.

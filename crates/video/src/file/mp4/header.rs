@@ -128,7 +128,7 @@ fn video_track(codec: VideoCodec, picture: &Picture) -> Result<Track> {
             b"s263",
             boxed(b"d263", &[&[0, 0, 0, 0, 0, h263_level(width), 0]]),
         ),
-        VideoCodec::H264 => (b"avc1", avc_configuration(picture)?),
+        _ => (b"avc1", avc_configuration(picture)?),
     };
     let dots_per_inch = 72 * ONE;
     let entry = boxed(

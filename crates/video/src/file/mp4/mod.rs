@@ -12,7 +12,7 @@ mod writer;
 mod written_fragment;
 
 pub(super) use pictures::open;
-pub use sound::SoundReader;
+pub(super) use sound::SoundReader;
 pub(super) use writer::Writer;
 
 /// Old QuickTime files have no `ftyp`.

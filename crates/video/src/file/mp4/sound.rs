@@ -1,6 +1,5 @@
 //! Reads the sound track of an MP4 or 3GP, in step with its pictures.
 
-use std::io::{Read, Seek};
 use std::time::Duration;
 
 use formats::SampleRate;
@@ -9,7 +8,7 @@ use super::sound_codec::Decoder;
 use super::track::{Movie, Sample, Track};
 use crate::error::{Error, Result};
 use crate::file::input::Input;
-use crate::file::reader::{Format, check_time};
+use crate::file::reader::check_time;
 
 /// The most samples that one read gives.
 const BLOCK: u32 = 4096;
@@ -19,7 +18,7 @@ const MAX_AAC_FRAME_BYTES: u32 = 1 << 16;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(30);
 
 /// Mono sound from time zero of the file: a late start or a pause comes out as silence.
-pub struct SoundReader {
+pub(in crate::file) struct SoundReader {
     input: Input,
     track: Track,
     decoder: Decoder,
@@ -34,11 +33,7 @@ pub struct SoundReader {
 
 impl SoundReader {
     /// `None` for a video file that has no sound.
-    pub fn open(source: impl Read + Seek + Send + 'static) -> Result<Option<Self>> {
-        let mut input = Input::new(source)?;
-        if Format::of_file(&mut input)? != Format::Mp4 {
-            return Ok(None);
-        }
+    pub(in crate::file) fn open(mut input: Input) -> Result<Option<Self>> {
         let movie = Movie::read(&mut input)?;
         let Some(description) = movie.track(b"soun")? else {
             return Ok(None);
@@ -62,16 +57,16 @@ impl SoundReader {
         }))
     }
 
-    pub fn rate(&self) -> SampleRate {
+    pub(in crate::file) fn rate(&self) -> SampleRate {
         self.decoder.rate
     }
 
-    pub fn duration(&self) -> Duration {
+    pub(in crate::file) fn duration(&self) -> Duration {
         self.track.duration()
     }
 
     /// Appends the next few samples, or returns false at the end.
-    pub fn read(&mut self, samples: &mut Vec<i16>) -> Result<bool> {
+    pub(in crate::file) fn read(&mut self, samples: &mut Vec<i16>) -> Result<bool> {
         let before = samples.len();
         let end = self.rate().samples_in(self.duration()) as i64;
         while samples.len() == before {

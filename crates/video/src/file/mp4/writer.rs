@@ -162,7 +162,7 @@ impl Muxer for Writer {
         match codec {
             VideoCodec::H263 => self.picture_data.extend_from_slice(&picture.data),
             // Parameter sets stay in the pictures too, since a caller may change them in mid-call.
-            VideoCodec::H264 => h264::units(&picture.data).for_each(|unit| {
+            _ => h264::units(&picture.data).for_each(|unit| {
                 self.picture_data.extend((unit.len() as u32).to_be_bytes());
                 self.picture_data.extend_from_slice(unit);
             }),

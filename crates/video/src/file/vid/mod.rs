@@ -36,7 +36,7 @@ const MILLISECONDS: usize = 0x1B4;
 fn packing_of(codec: VideoCodec) -> VideoPacking {
     match codec {
         VideoCodec::H263 => VideoPacking::Rfc2190,
-        VideoCodec::H264 => VideoPacking::Rfc6184,
+        _ => VideoPacking::Rfc6184,
     }
 }
 

@@ -46,7 +46,7 @@ impl Writer {
         set_word(&mut header, FIRST_FRAME, HEADER_BYTES as u32);
         header[CODEC..CODEC + 4].copy_from_slice(match codec {
             VideoCodec::H263 => b"s263",
-            VideoCodec::H264 => b"s264",
+            _ => b"s264",
         });
         for (offset, value) in CONSTANTS {
             set_word(&mut header, offset, value);
@@ -91,7 +91,7 @@ impl Writer {
     fn build_frame(&mut self, picture: &Picture, timestamp: u32) {
         let payload_type = match self.codec {
             VideoCodec::H263 => 34,
-            VideoCodec::H264 => 103,
+            _ => 103,
         };
         let frame = &mut self.buffer;
         frame.clear();
