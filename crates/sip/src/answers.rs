@@ -8,7 +8,7 @@ use crate::{Method, Request, Response};
 
 pub(crate) const SDP: &str = "application/sdp";
 pub(crate) const ALLOW: &str = "INVITE, ACK, BYE, CANCEL, OPTIONS, INFO, UPDATE, PRACK";
-pub(crate) const SUPPORTED: &str = "timer, 100rel";
+pub(crate) const SUPPORTED: &str = "timer, 100rel, precondition";
 pub(crate) const ACCEPTED_TYPES: [&str; 11] = [
     SDP,
     "application/msml+xml",

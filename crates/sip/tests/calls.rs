@@ -93,7 +93,7 @@ fn a_rejected_or_expired_invite_ends_the_call() {
 #[test]
 fn an_invite_that_we_cannot_serve_is_refused_before_ports_are_asked_for() {
     for (invite, status) in [
-        (invite(PCMU).with("Require", "precondition"), 420),
+        (invite(PCMU).with("Require", "sec-agree"), 420),
         (invite(PCMU).with("Content-Encoding", "gzip"), 415),
         (invite(PCMU).with_body("text/plain", "hello"), 415),
         (invite(PCMU).with_body(SDP, "hello"), 400),

@@ -2,6 +2,7 @@
 
 mod agreement;
 mod calls;
+mod early_dialogs;
 mod fax;
 mod framing;
 mod lost_peers;

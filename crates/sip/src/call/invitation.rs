@@ -18,12 +18,12 @@ const LONGEST_DECISION: Duration = Duration::from_secs(180);
 pub(super) struct Invitation<T> {
     pub(super) request: Request,
     pub(super) token: T,
-    terms: Option<Terms>,
+    pub(super) terms: Option<Terms>,
     expires_at: Instant,
-    stage: Stage,
+    pub(super) stage: Stage,
 }
 
-enum Stage {
+pub(super) enum Stage {
     /// Waiting for the owner of the call.
     Deciding {
         offer: Option<Description>,
@@ -31,12 +31,23 @@ enum Stage {
     },
     /// Waiting for the PRACK of a reliable 180 (RFC 3262 §3).
     Ringing {
-        rseq: u32,
-        bytes: Vec<u8>,
-        repeats: Repeats,
+        ringing: Provisional,
         carries_offer: bool,
         success: Response,
     },
+    /// Our answer has left in a 183.
+    Progressing {
+        /// A reliable one, until its PRACK.
+        unacknowledged: Option<Provisional>,
+        /// It follows when the preconditions are met. `None` for early media, which is never answered.
+        success: Option<Response>,
+    },
+}
+
+pub(super) struct Provisional {
+    rseq: u32,
+    bytes: Vec<u8>,
+    repeats: Repeats,
 }
 
 /// A 200 to INVITE, repeated until its ACK on every transport (RFC 3261 §13.3.1.4).
@@ -48,11 +59,44 @@ pub(super) struct Unacknowledged<T> {
     bytes: Vec<u8>,
 }
 
+impl Provisional {
+    /// Makes the response a reliable one (RFC 3262 §3).
+    pub(super) fn of(response: &mut Response, now: Instant) -> Self {
+        let rseq = 1 + random::below(1 << 30);
+        let others = response
+            .headers
+            .get("Require")
+            .map(|others| format!("100rel, {others}"));
+        response
+            .headers
+            .set("Require", others.as_deref().unwrap_or("100rel"));
+        response.headers.push("RSeq", &rseq.to_string());
+        Self {
+            rseq,
+            bytes: response.to_bytes(),
+            repeats: Repeats::start(now, TIMEOUT),
+        }
+    }
+}
+
+impl Stage {
+    fn provisional(&mut self) -> Option<&mut Provisional> {
+        match self {
+            Self::Deciding { .. } => None,
+            Self::Ringing { ringing, .. } => Some(ringing),
+            Self::Progressing { unacknowledged, .. } => unacknowledged.as_mut(),
+        }
+    }
+}
+
 impl<T> Invitation<T> {
     pub(super) fn deadline(&self) -> Instant {
         let next = match &self.stage {
             Stage::Deciding { trying_at, .. } => *trying_at,
-            Stage::Ringing { repeats, .. } => Some(repeats.deadline()),
+            Stage::Ringing { ringing, .. } => Some(ringing.repeats.deadline()),
+            Stage::Progressing { unacknowledged, .. } => {
+                unacknowledged.as_ref().map(|each| each.repeats.deadline())
+            }
         };
         next.map_or(self.expires_at, |next| next.min(self.expires_at))
     }
@@ -67,6 +111,17 @@ impl<T: Clone> Call<T> {
 
     /// As [`accept`](Self::accept), with one more body beside the SDP in the 200.
     pub fn accept_with(&mut self, ports: Ports, extra: Option<Part<'_>>, now: Instant) {
+        self.answer(ports, extra, false, now);
+    }
+
+    /// As [`accept`](Self::accept), but with a 183 and no 200: [`Output::Confirmed`] says when
+    /// media may leave, and [`hang_up`](Self::hang_up) gives 487. The caller has not shown that it
+    /// knows our tag, so it must be trusted. An INVITE without an offer is answered as usual.
+    pub fn accept_early(&mut self, ports: Ports, now: Instant) {
+        self.answer(ports, None, true, now);
+    }
+
+    fn answer(&mut self, ports: Ports, extra: Option<Part<'_>>, is_early: bool, now: Instant) {
         let Some(mut invitation) = self.invitation.take() else {
             return;
         };
@@ -91,6 +146,14 @@ impl<T: Clone> Call<T> {
             },
         }
         let first = self.phase == Phase::Early;
+        if first && self.media.has_impossible_preconditions() {
+            self.invitation = Some(invitation);
+            return self.refuse_invitation(580, "a mandatory precondition is of an unknown type");
+        }
+        if first && !we_offer && (is_early || self.media.has_unmet_preconditions()) {
+            let success = (!is_early).then(|| self.success(&invitation.request, false, extra));
+            return self.progress(invitation, success, now);
+        }
         if first && invitation.request.headers.lists("Require", "100rel") {
             return self.ring_reliably(invitation, we_offer, extra, now);
         }
@@ -137,6 +200,18 @@ impl<T: Clone> Call<T> {
             let success = self.success(&request, false, None);
             return self.succeed(&request, token, success, terms, false, now);
         }
+        if !is_invite && self.is_progressing() {
+            return self.answer_early_offer(&request, offer, token, now);
+        }
+        if self.phase == Phase::Early && self.invitation.is_none() {
+            let lists = |header| request.headers.lists(header, "100rel");
+            self.media.ignores_preconditions = !lists("Supported") && !lists("Require");
+            if self.media.ignores_preconditions && request.headers.lists("Require", "precondition")
+            {
+                let refusal = request.refusal(421, "preconditions need reliable responses");
+                return self.refuse(token, refusal.with("Require", "100rel"));
+            }
+        }
         if let Some(refusal) = self.collision(&request) {
             return self.refuse(token, refusal);
         }
@@ -181,18 +256,12 @@ impl<T: Clone> Call<T> {
         extra: Option<Part<'_>>,
         now: Instant,
     ) {
-        let rseq = 1 + random::below(1 << 30);
-        let mut ringing = self
-            .dialog_response(&invitation.request, 180)
-            .with("Require", "100rel")
-            .with("RSeq", rseq.to_string());
+        let mut ringing = self.dialog_response(&invitation.request, 180);
         if we_offer {
             ringing = ringing.with_body(SDP, self.media.local.as_str());
         }
         invitation.stage = Stage::Ringing {
-            rseq,
-            bytes: ringing.to_bytes(),
-            repeats: Repeats::start(now, TIMEOUT),
+            ringing: Provisional::of(&mut ringing, now),
             carries_offer: we_offer,
             success: self.success(&invitation.request, !we_offer, extra),
         };
@@ -205,12 +274,14 @@ impl<T: Clone> Call<T> {
             let (rseq, cseq) = value.split_once([' ', '\t'])?;
             Some((syntax::number(rseq)?, headers::read_cseq(cseq.trim())?))
         });
-        let matching = self.invitation.take_if(|each| match each.stage {
-            Stage::Ringing { rseq, .. } => {
-                acknowledged == Some(rseq).zip(each.request.headers.cseq())
-            }
-            Stage::Deciding { .. } => false,
+        let is_awaited = self.invitation.as_mut().is_some_and(|each| {
+            let rseq = each.stage.provisional().map(|provisional| provisional.rseq);
+            acknowledged.is_some() && acknowledged == rseq.zip(each.request.headers.cseq())
         });
+        if is_awaited && self.is_progressing() {
+            return self.progress_acknowledged(prack, token, now);
+        }
+        let matching = self.invitation.take_if(|_| is_awaited);
         let Some(Invitation {
             request,
             token: invite_token,
@@ -256,7 +327,7 @@ impl<T: Clone> Call<T> {
         (MOST_BYTES + of_proxies).saturating_sub(bare.to_bytes().len() + ADDED_LATER + beside)
     }
 
-    fn dialog_response(&self, request: &Request, status: u16) -> Response {
+    pub(super) fn dialog_response(&self, request: &Request, status: u16) -> Response {
         let mut response = request.response(status);
         for route in request.headers.all("Record-Route") {
             response.headers.push("Record-Route", route);
@@ -264,7 +335,12 @@ impl<T: Clone> Call<T> {
         response.with("Contact", self.dialog.contact())
     }
 
-    fn success(&self, request: &Request, with_sdp: bool, extra: Option<Part<'_>>) -> Response {
+    pub(super) fn success(
+        &self,
+        request: &Request,
+        with_sdp: bool,
+        extra: Option<Part<'_>>,
+    ) -> Response {
         let response = self.dialog_response(request, 200);
         let response = response.with("Allow", ALLOW).with("Supported", SUPPORTED);
         let sdp = with_sdp.then(|| Part::new(SDP, self.media.local.as_bytes()));
@@ -280,7 +356,7 @@ impl<T: Clone> Call<T> {
         }
     }
 
-    fn succeed(
+    pub(super) fn succeed(
         &mut self,
         request: &Request,
         token: T,
@@ -361,6 +437,11 @@ impl<T: Clone> Call<T> {
         };
         let token = invitation.token.clone();
         match &mut invitation.stage {
+            Stage::Progressing {
+                success: Some(_), ..
+            } if now >= invitation.expires_at => {
+                self.refuse_invitation(580, "the preconditions were not met in time");
+            }
             _ if now >= invitation.expires_at => {
                 self.refuse_invitation(487, "the request expired before it could be answered");
             }
@@ -370,15 +451,20 @@ impl<T: Clone> Call<T> {
                     self.respond(token, trying);
                 }
             }
-            Stage::Ringing { bytes, repeats, .. } => match repeats.due(now) {
-                Due::Nothing => {}
-                Due::Repeat => {
-                    let bytes = bytes.clone();
-                    self.outputs
-                        .push_back(Output::RespondAgain { token, bytes });
+            stage => {
+                let Some(provisional) = stage.provisional() else {
+                    return;
+                };
+                match provisional.repeats.due(now) {
+                    Due::Nothing => {}
+                    Due::Repeat => {
+                        let bytes = provisional.bytes.clone();
+                        self.outputs
+                            .push_back(Output::RespondAgain { token, bytes });
+                    }
+                    Due::GiveUp => self.refuse_invitation(504, "no PRACK came"),
                 }
-                Due::GiveUp => self.refuse_invitation(504, "no PRACK came"),
-            },
+            }
         }
     }
 
@@ -402,7 +488,7 @@ impl<T: Clone> Call<T> {
 }
 
 /// Other parts of a known type are for the owner of the call, who saw the request first.
-fn offer_in(request: &Request) -> Result<Option<Description>, Response> {
+pub(super) fn offer_in(request: &Request) -> Result<Option<Description>, Response> {
     let malformed = |cause: &str| request.refusal(400, cause);
     let parts = request.parts().map_err(malformed)?;
     let is_known = |part: &Part<'_>| ACCEPTED_TYPES.iter().any(|known| part.is(known));

@@ -1,6 +1,7 @@
 //! The called side of one SIP dialog, from its INVITE to its last retransmission.
 
 mod client_transaction;
+mod early;
 mod info_queue;
 mod invitation;
 mod offering;
@@ -174,6 +175,9 @@ impl<T: Clone> Call<T> {
     /// without them; a second call can shorten that. A first INVITE still unanswered gets 480.
     pub fn hang_up(&mut self, patience: Duration, now: Instant) {
         match self.phase {
+            Phase::Early if self.is_early_media() => {
+                self.refuse_invitation(487, "the early media is over")
+            }
             Phase::Early => self.refuse_invitation(480, "the call was ended before its answer"),
             _ => self.close(Ending::WeHungUp, now + patience),
         }

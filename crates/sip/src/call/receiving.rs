@@ -42,7 +42,10 @@ impl<T: Clone> Call<T> {
         if self.phase == Phase::Finished || !self.dialog.owns(request) {
             return Err(answers::no_such_call(request));
         }
-        self.confirm();
+        // No media leaves before its bearer is there.
+        if !self.is_progressing() {
+            self.confirm();
+        }
         self.abandon_probe();
         let cseq = request.headers.sequence();
         if cseq <= self.dialog.remote_cseq {
@@ -54,7 +57,7 @@ impl<T: Clone> Call<T> {
         answers::screen(request).map_or(Ok(()), Err)
     }
 
-    fn confirm(&mut self) {
+    pub(super) fn confirm(&mut self) {
         if !std::mem::replace(&mut self.confirmed, true) && !self.has_ended() {
             self.outputs.push_back(Output::Confirmed);
         }

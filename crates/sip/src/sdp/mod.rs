@@ -10,6 +10,7 @@ mod negotiation;
 mod negotiator;
 mod offer;
 mod ports;
+mod preconditions;
 mod read;
 mod t38;
 mod video;

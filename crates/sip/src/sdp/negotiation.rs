@@ -12,6 +12,7 @@ use super::answer::Choice;
 use super::crypto::Crypto;
 use super::medium::Medium;
 use super::negotiator::negotiator;
+use super::preconditions::{self, Status};
 use super::{Codecs, Description, Needs, Ports, agreement, answer, offer};
 use crate::random;
 
@@ -33,6 +34,10 @@ pub(crate) struct Negotiation {
     version: u64,
     lines: Vec<Medium>,
     fax: FaxState,
+    /// Of each line of the peer's latest offer.
+    preconditions: Vec<Status>,
+    /// The caller has no way to tell us when they are met.
+    pub(crate) ignores_preconditions: bool,
     pub(crate) local: String,
     pub(crate) remote: String,
 }
@@ -49,6 +54,8 @@ impl Negotiation {
             origin: random::below(1 << 31),
             version: 0,
             lines: Vec::new(),
+            preconditions: Vec::new(),
+            ignores_preconditions: false,
             fax: FaxState::default(),
             local: String::new(),
             remote: String::new(),
@@ -111,6 +118,15 @@ impl Negotiation {
         let session = self.agree(&lines, &offer, codecs)?;
         self.note_peers_audio();
         self.timing.clone_from(&offer.timing);
+        let status = |(ours, offered): (&Medium, _)| {
+            let counts = ours.port != 0 && !self.ignores_preconditions;
+            if counts {
+                preconditions::status(offered)
+            } else {
+                Status::default()
+            }
+        };
+        self.preconditions = lines.iter().zip(&offer.media).map(status).collect();
         self.publish(lines);
         self.adopt(offer, &session);
         Ok(session)
@@ -147,6 +163,14 @@ impl Negotiation {
         let length = |lines: &[Medium]| self.start(self.version + 1).len() + self.rest(lines).len();
         while length(&lines) > most_bytes && offer::shorten(&mut lines, &self.lines) {}
         self.publish(lines);
+    }
+
+    pub(crate) fn has_unmet_preconditions(&self) -> bool {
+        self.preconditions.iter().any(|status| status.is_unmet)
+    }
+
+    pub(crate) fn has_impossible_preconditions(&self) -> bool {
+        self.preconditions.iter().any(|status| status.is_impossible)
     }
 
     /// Takes the answer to `local`.
@@ -286,8 +310,13 @@ impl Negotiation {
         let timing = self.timing.as_deref().unwrap_or("t=0 0\r\n");
         let mut rest =
             format!(" IN {family} {address}\r\ns=-\r\nc=IN {family} {address}\r\n{timing}");
-        for line in lines {
+        for (index, line) in lines.iter().enumerate() {
             let _ = line.write(&mut rest);
+            let status = self
+                .preconditions
+                .get(index)
+                .filter(|_| line.port != 0 && line.is_rtp());
+            rest.extend(status.map(|status| status.answer.as_str()));
             line.write_t38(&mut rest);
         }
         rest
