@@ -192,3 +192,30 @@ fn a_dialler_joins_a_person_to_an_agent_and_leaves_a_machine_a_message() {
     machine.hung_up(PATIENCE).unwrap();
     server.finish_with([person, agent]);
 }
+
+#[test]
+fn a_voice_agent_hands_over_by_closing_or_when_the_caller_presses_zero() {
+    let (server, agent) = (Server::start(), crate::agents::Agent::start());
+    let at_our_agent = |example: &str| example.replace("ws://127.0.0.1:8765/", &agent.url());
+    let [talk, hand_over] = examples("A voice agent").map(at_our_agent);
+    let (caller, person) = (server.call(), server.call_humming(LOW));
+    let names = [("CALLER", &caller), ("PERSON", &person)];
+    send(&caller, &talk, &names);
+    let mut stream = agent.answer();
+    stream.say(&tone(HIGH, 300, 8000));
+    stream.close();
+    assert_eq!(values(&caller.next("handover")), ["websocket.closed"]);
+    caller.has_heard(&[HIGH]);
+    caller.ended();
+
+    send(&caller, &talk, &names);
+    let _waiting = agent.answer();
+    caller.press("0");
+    assert_eq!(values(&caller.next("handover")), ["terminate.operator"]);
+    caller.ended();
+
+    send(&caller, &hand_over, &names);
+    assert_eq!(agent.answer().event("start")["tracks"][1], "outbound");
+    caller.hears(&[LOW]);
+    server.finish_with([caller, person]);
+}

@@ -129,10 +129,10 @@ fn the_soaks_census_finds_the_actors_ports_descriptors_and_files_of_a_call_that_
 
 #[test]
 fn the_benchmark_sets_each_scenario_beside_its_yardstick() {
-    let arguments = "bench play setup --size 10 --time 1s --repeats 1".split(' ');
+    let arguments = "bench websocket setup --size 10 --time 1s --repeats 1".split(' ');
     let tables = String::from_utf8(output_of(Command::new(PROGRAM).args(arguments))).unwrap();
     assert_mentions(&tables, &["| floor | 10 |", "| SIPp's uas |"]);
-    for scenario in ["| play |", "| setup |"] {
+    for scenario in ["| play |", "| websocket |", "| setup |"] {
         let row = tables.lines().find(|row| row.starts_with(scenario));
         let ratio = row.and_then(|row| row.split(" | ").nth(3)?.parse::<f64>().ok());
         assert!(ratio.is_some(), "{tables}");

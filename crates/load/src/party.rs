@@ -94,6 +94,10 @@ impl Party {
         let room = || format!("load-{}", first.call_id());
         let elements = match self.kind {
             Kind::Play | Kind::Record | Kind::Setup => return self.start_dialog(desk),
+            Kind::Agent => {
+                let agent = desk.plan.agent.expect("a plan is checked for its agent");
+                dialogstart(&call.id(), &format!(r#"<websocket uri="ws://{agent}/"/>"#))
+            }
             Kind::Bridge if member == 0 => return self.calls[0].phase = Phase::Working,
             // It ends with its first call, so that no failure can leave it behind, unjoined.
             Kind::Conference if member == 0 => format!(

@@ -138,9 +138,10 @@ impl Phones {
         phone.talk.as_mut().map(|talk| &mut talk.ear)
     }
 
-    /// Has the party pause in each cycle. The second phone times the sound of the first.
+    /// Has the party pause in each cycle. The second phone times the sound of the first, or a
+    /// phone alone its own echo.
     pub(crate) fn time_crossing(&mut self, kind: Kind, party: &[PhoneId]) {
-        let [leader, listener, ..] = *party else {
+        let ([leader, listener, ..] | [leader @ listener]) = *party else {
             return;
         };
         for &id in party {

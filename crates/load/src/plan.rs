@@ -39,6 +39,8 @@ pub struct Plan {
     pub room: usize,
     /// A URI, as the server reads it.
     pub prompt: String,
+    /// Of the voice agent that [`Kind::Agent`] needs.
+    pub agent: Option<SocketAddr>,
     /// Our own, which must lie outside the server's if it shares our address.
     pub ports: RangeInclusive<u16>,
     /// How many bridges, and how many conferences, pause their talk so that its delay can be timed.
@@ -79,6 +81,8 @@ pub enum Kind {
     Conference,
     /// INVITE, a dialog, and BYE at once.
     Setup,
+    /// A `<websocket>` to an agent that echoes. Only the benchmark has one.
+    Agent,
 }
 
 /// The kinds of call, each with its share of the calls.
@@ -99,6 +103,7 @@ impl Plan {
             hold: Duration::from_secs(10),
             room: 5,
             prompt: SAMPLE_PROMPT.to_owned(),
+            agent: None,
             ports: 40_000..=59_999,
             timed_parties: 20,
             speaks_msml: true,
@@ -120,6 +125,10 @@ impl Plan {
         ensure!(!self.codecs.is_empty(), "there must be a codec");
         ensure!(self.room >= 2, "a room holds at least 2 calls");
         for &(kind, _) in &self.mix.0 {
+            ensure!(
+                kind != Kind::Agent || self.agent.is_some(),
+                "there is no agent"
+            );
             let size = self.size_of(kind);
             ensure!(
                 size <= self.concurrency && size as u64 <= self.calls,
@@ -132,7 +141,7 @@ impl Plan {
     /// The calls that start and end together.
     pub(crate) fn size_of(&self, kind: Kind) -> usize {
         match kind {
-            Kind::Play | Kind::Record | Kind::Setup => 1,
+            Kind::Play | Kind::Record | Kind::Setup | Kind::Agent => 1,
             Kind::Bridge => 2,
             Kind::Conference => self.room,
         }
@@ -157,6 +166,7 @@ impl fmt::Display for Kind {
             Self::Bridge => "bridge",
             Self::Conference => "conference",
             Self::Setup => "setup",
+            Self::Agent => "agent",
         })
     }
 }

@@ -41,6 +41,8 @@ pub struct Report {
     /// From sending the packet that ends a pause to receiving the first with its sound.
     pub bridge: Option<Spread>,
     pub conference: Option<Spread>,
+    /// To an echoing agent and back.
+    pub echo: Option<Spread>,
     /// How late the load itself sent.
     pub own_lag: Option<Spread>,
 }
@@ -69,6 +71,7 @@ pub(crate) struct Tally {
     pub(crate) prompt: Times,
     pub(crate) bridge: Times,
     pub(crate) conference: Times,
+    pub(crate) echo: Times,
     pub(crate) own_lag: Times,
 }
 
@@ -192,6 +195,7 @@ impl Tally {
     pub(crate) fn crossing(&mut self, kind: Kind) -> &mut Times {
         match kind {
             Kind::Bridge => &mut self.bridge,
+            Kind::Agent => &mut self.echo,
             _ => &mut self.conference,
         }
     }
@@ -219,6 +223,7 @@ impl Tally {
             prompt: self.prompt.spread(),
             bridge: self.bridge.spread(),
             conference: self.conference.spread(),
+            echo: self.echo.spread(),
             own_lag: self.own_lag.spread(),
         }
     }

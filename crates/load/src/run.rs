@@ -218,7 +218,7 @@ impl Run {
             tally.most_at_once = tally.most_at_once.max(at_once);
             self.next_start += Duration::from_secs_f64(size as f64 / plan.rate);
             let timed = self.timed.entry(kind).or_default();
-            let is_timed = size > 1 && *timed < plan.timed_parties;
+            let is_timed = (size > 1 || kind == Kind::Agent) && *timed < plan.timed_parties;
             *timed += usize::from(is_timed);
             let party = Party::dial(kind, is_timed, &mut self.random, &mut self.desk);
             for (member, call) in party.calls.iter().enumerate() {

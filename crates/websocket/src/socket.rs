@@ -118,8 +118,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Socket<S> {
             code: CloseCode::Normal,
             reason: Utf8Bytes::default(),
         };
-        let mut bridge = Bridge::<S>::for_writing(&mut self.unsent);
-        let _ = self.protocol.close(&mut bridge, Some(frame));
+        let _ = (self.protocol).close(&mut Bridge::<S>::for_writing(&mut self.unsent), Some(frame));
         let closing = async {
             poll_fn(|task| self.poll_flush(task)).await?;
             // Closing with input unread would reset the connection, and might lose our last words.

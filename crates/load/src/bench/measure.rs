@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use formats::AudioCodec;
 
+use super::echo::Echo;
 use super::floor::{self, Floor};
 use crate::line::probe;
 use crate::phones::Phones;
@@ -31,6 +32,8 @@ pub(super) enum Work {
     Floor(usize),
     Play(usize),
     Record(usize),
+    /// Calls that each stream to an echoing agent.
+    Agent(usize),
     /// In rooms of the second number.
     Conference(usize, usize),
     /// From PCMU to this codec.
@@ -86,6 +89,13 @@ impl Meter<'_> {
 
     fn load(&self, server: &Process, work: Work, usual: Plan) -> Result<Figures> {
         pin(self.load_core)?;
+        let echo = matches!(work, Work::Agent(_))
+            .then(Echo::start)
+            .transpose()?;
+        let usual = Plan {
+            agent: echo.as_ref().map(|echo| echo.address),
+            ..usual
+        };
         let idle_kib = server.memory_kib()?;
         let (plan, background) = match work {
             Work::SetupBesidePlay(_) => {
@@ -185,6 +195,7 @@ fn plan_for(work: Work, usual: Plan) -> Plan {
         Work::Idle => streams(Kind::Play.into(), 1),
         Work::Floor(count) | Work::Play(count) => streams(Kind::Play.into(), count),
         Work::Record(count) => streams(Kind::Record.into(), count),
+        Work::Agent(count) => streams(Kind::Agent.into(), count),
         // With no pauses, everyone talks all the time.
         Work::Conference(count, room) => Plan {
             room: room.min(count),

@@ -1,5 +1,6 @@
 //! The main figures, each beside something measured in the same run.
 
+mod echo;
 mod floor;
 mod measure;
 mod tables;
@@ -15,9 +16,10 @@ use crate::plan::{PCMA, PCMU};
 use crate::process::cores;
 use crate::run::Stop;
 
-const WORKS: [(&str, Work); 13] = [
+const WORKS: [(&str, Work); 14] = [
     ("play", Work::Play(500)),
     ("record", Work::Record(500)),
+    ("websocket", Work::Agent(500)),
     ("rooms-of-5", Work::Conference(200, 5)),
     ("room-of-200", Work::Conference(200, 200)),
     ("bridge-pcmu", Work::Bridge(200, PCMU)),
@@ -98,7 +100,9 @@ impl Bench {
             if let Some((size, wanted)) = work.size_mut().zip(self.size) {
                 *size = wanted;
             }
-            for (name, work) in work.yardstick().into_iter().chain([(name, work)]) {
+            let yardsticks =
+                std::iter::successors(Some((name, work)), |(_, work)| work.yardstick());
+            for (name, work) in yardsticks.collect::<Vec<_>>().into_iter().rev() {
                 if rows.iter().all(|row| row.work != work) {
                     let runs = Vec::new();
                     rows.push(Row { name, work, runs });
@@ -116,6 +120,7 @@ impl Work {
             | Self::Record(size)
             | Self::Conference(size, _)
             | Self::Bridge(size, _) => Some(("floor", Self::Floor(size))),
+            Self::Agent(size) => Some(("play", Self::Play(size))),
             Self::Setup(rate) => Some(("SIPp's uas", Self::Sipp(rate))),
             _ => None,
         }
@@ -133,6 +138,7 @@ impl Work {
             | Self::Record(size)
             | Self::Conference(size, _)
             | Self::Bridge(size, _)
+            | Self::Agent(size)
             | Self::Delays(size)
             | Self::Setup(size)
             | Self::Sipp(size)

@@ -20,6 +20,13 @@ pub(super) fn write(rows: &[Row], meter: &Meter<'_>) -> String {
             Work::Setup(_) | Work::Sipp(_) | Work::SetupBesidePlay(_) => {
                 setups.push(row.setup_line(rows));
             }
+            Work::Agent(_) => {
+                streams.push(row.stream_line(rows));
+                others.push(format!(
+                    "CPU of a WebSocket stream | {} × a playing call",
+                    row.ratio(rows)
+                ));
+            }
             _ => streams.push(row.stream_line(rows)),
         }
     }
@@ -62,10 +69,13 @@ impl Row {
             self.name.to_owned(),
             streams.to_string(),
             self.costs(),
-            self.ratio(rows),
+            self.ratio_to(
+                Some(Work::Floor(streams)).filter(|&floor| floor != self.work),
+                rows,
+            ),
             format!("{:.1}%", 100.0 * median.packets_a_second / due),
             percentiles(median.report.pacing),
-            percentiles(median.report.bridge),
+            percentiles(median.report.bridge.or(median.report.echo)),
             memory,
             self.failed(),
         ];
@@ -125,7 +135,10 @@ impl Row {
     }
 
     fn ratio(&self, rows: &[Self]) -> String {
-        let yardstick = self.work.yardstick().map(|(_, work)| work);
+        self.ratio_to(self.work.yardstick().map(|(_, work)| work), rows)
+    }
+
+    fn ratio_to(&self, yardstick: Option<Work>, rows: &[Self]) -> String {
         match rows.iter().find(|row| Some(row.work) == yardstick) {
             Some(other) => format!(
                 "{:.2}",
