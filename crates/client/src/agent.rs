@@ -235,6 +235,7 @@ impl State {
                 self.has_ended = true;
                 phone.close();
             }
+            Method::Invite | Method::Update if offers_t38(request) => return request.response(488),
             Method::Invite | Method::Update => {
                 response = response.with("Contact", self.dialog.contact());
                 if let Some(interval) = request.headers.get("Session-Expires") {
@@ -261,6 +262,12 @@ impl State {
             push_bounded(&mut self.events, event, MOST_KEPT);
         }
     }
+}
+
+/// The phone has no T.38.
+fn offers_t38(request: &Request) -> bool {
+    let is_t38 = |line: &str| line.starts_with("m=image ") && !line.starts_with("m=image 0 ");
+    String::from_utf8_lossy(&request.body).lines().any(is_t38)
 }
 
 fn bytes_of(message: &Message) -> Vec<u8> {

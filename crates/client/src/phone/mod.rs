@@ -215,6 +215,11 @@ impl Phone {
         self.line().packets.iter().cloned().collect()
     }
 
+    /// As [`packets`](Self::packets), and forgets them.
+    pub fn take_packets(&self) -> Vec<Packet> {
+        self.line().packets.drain(..).collect()
+    }
+
     pub fn video_packets(&self) -> Vec<Packet> {
         self.line().video_packets.iter().cloned().collect()
     }
