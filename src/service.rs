@@ -36,8 +36,8 @@ impl Service {
         })
     }
 
-    /// Applies what can change under running calls, and names the tables whose other changes cannot.
-    pub(crate) async fn reload(&mut self, wanted: &Settings) -> Result<Vec<&'static str>> {
+    /// Applies what can change under running calls.
+    pub(crate) async fn reload(&mut self, wanted: &Settings) -> Result<()> {
         let next = reloadable_part(&self.settings, wanted);
         let listen = next.admin.listen;
         ensure!(
@@ -47,7 +47,7 @@ impl Service {
         self.reload_server(next.clone()).await?;
         self.admin.set_token(next.admin.token.clone());
         self.settings = next;
-        Ok(differing_tables(&self.settings, wanted))
+        Ok(())
     }
 
     /// Reads the certificate and opens the call records again, as the settings in force name them.
@@ -77,12 +77,16 @@ pub(crate) async fn on_own_thread<T: Send + 'static>(
     result.await.context("a fault of the server")?
 }
 
-fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings {
+/// The settings that are in force after a reload.
+pub(crate) fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings {
     let mut next = running.clone();
     next.log = wanted.log.clone();
     next.sip.allow = wanted.sip.allow.clone();
     next.sip.allow_services = wanted.sip.allow_services.clone();
     next.rtp.allow = wanted.rtp.allow.clone();
+    next.rtp.latch = wanted.rtp.latch;
+    next.rtp.timeout = wanted.rtp.timeout;
+    next.rtp.codecs = wanted.rtp.codecs.clone();
     next.http.allow = wanted.http.allow.clone();
     next.admin.token = wanted.admin.token.clone();
     if let (Some(next), Some(wanted)) = (&mut next.sip.tls, &wanted.sip.tls) {
@@ -90,40 +94,4 @@ fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings {
         next.key = wanted.key.clone();
     }
     next
-}
-
-fn differing_tables(running: &Settings, wanted: &Settings) -> Vec<&'static str> {
-    let mut admin = wanted.admin.clone();
-    if admin.listen.port() == 0 {
-        admin.listen.set_port(running.admin.listen.port());
-    }
-    let tables = [
-        ("sip", running.sip != wanted.sip),
-        ("rtp", running.rtp != wanted.rtp),
-        ("media", running.media != wanted.media),
-        ("http", running.http != wanted.http),
-        ("msml", running.msml != wanted.msml),
-        ("limits", running.limits != wanted.limits),
-        ("engine", running.engine != wanted.engine),
-        ("admin", running.admin != admin),
-        ("shutdown", running.shutdown != wanted.shutdown),
-    ];
-    let differing = tables.into_iter().filter(|&(_, differs)| differs);
-    differing.map(|(name, _)| name).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_reload_takes_allow_lists_and_names_what_must_wait() {
-        let mut wanted = Settings::default();
-        wanted.sip.allow = "192.0.2.0/24".parse().unwrap();
-        wanted.log.messages = true;
-        wanted.rtp.ports.last -= 2;
-        let next = reloadable_part(&Settings::default(), &wanted);
-        assert_eq!((&next.sip, &next.log), (&wanted.sip, &wanted.log));
-        assert_eq!(differing_tables(&next, &wanted), ["rtp"]);
-    }
 }

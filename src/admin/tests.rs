@@ -109,7 +109,7 @@ fn a_reload_changes_the_token() {
     with_service(Some("old"), async |service| {
         let mut wanted = service.settings.clone();
         wanted.admin.token = Some(Token("new".into()));
-        assert!(service.reload(&wanted).await.unwrap().is_empty());
+        service.reload(&wanted).await.unwrap();
         assert_eq!(status_of(service, "/metrics", &bearing("old")).await, 401);
         let metrics = spawn_blocking(move || client::get(&wanted.admin, "/metrics"));
         assert!(metrics.await.unwrap().unwrap().ends_with("# EOF\n"));

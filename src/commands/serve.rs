@@ -7,22 +7,23 @@ use std::time::Duration;
 use actix_rt::System;
 use anyhow::Result;
 use sd_notify::NotifyState;
-use settings::Settings;
+use settings::{Changes, Configuration, Settings};
 use slog::{Logger, error, info, warn};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::logging::{Logging, Prepared};
-use crate::service::{Service, on_own_thread};
+use crate::service::{Service, on_own_thread, reloadable_part};
 
 /// What systemd is asked to wait beyond the drain, for the last BYEs and recordings.
 const TIME_TO_CLOSE: Duration = Duration::from_secs(60);
 
 pub(super) fn run(config: Option<&Path>) -> Result<()> {
-    let settings = Settings::load(config)?;
+    let in_force = Configuration::read(config)?;
+    let (settings, _) = in_force.check()?;
     let logging = Logging::start(&settings.log)?;
     logging.catch_panics();
     let has_log_file = settings.log.file.is_some();
-    let outcome = System::new().block_on(serve(config, settings, &logging));
+    let outcome = System::new().block_on(serve(config, in_force, settings, &logging));
     if let Err(cause) = &outcome
         && has_log_file
     {
@@ -31,7 +32,12 @@ pub(super) fn run(config: Option<&Path>) -> Result<()> {
     outcome
 }
 
-async fn serve(config: Option<&Path>, settings: Settings, logging: &Logging) -> Result<()> {
+async fn serve(
+    config: Option<&Path>,
+    in_force: Configuration,
+    settings: Settings,
+    logging: &Logging,
+) -> Result<()> {
     let log = logging.logger();
     let signals = Signals::listen()?;
     // Every call holds sockets, and the usual soft limit is 1,024.
@@ -48,6 +54,7 @@ async fn serve(config: Option<&Path>, settings: Settings, logging: &Logging) -> 
     tell_systemd(&[NotifyState::Ready], &log);
     let running = Running {
         config,
+        in_force,
         logging,
         log,
         service,
@@ -58,6 +65,7 @@ async fn serve(config: Option<&Path>, settings: Settings, logging: &Logging) -> 
 
 struct Running<'a> {
     config: Option<&'a Path>,
+    in_force: Configuration,
     logging: &'a Logging,
     log: Logger,
     service: Service,
@@ -101,9 +109,17 @@ impl Running<'_> {
 
     async fn reload(&mut self) {
         match self.apply_the_file().await {
-            Ok(waiting) if waiting.is_empty() => info!(self.log, "reloaded"),
-            Ok(waiting) => {
-                info!(self.log, "reloaded; other changes need a restart"; "tables" => waiting.join(","));
+            Ok(Changes { applied, waiting }) if waiting.is_empty() => {
+                info!(self.log, "reloaded"; "changed" => applied.join(","));
+            }
+            Ok(Changes { applied, waiting }) => {
+                let mut tables: Vec<_> =
+                    (waiting.iter().filter_map(|key| key.split('.').next())).collect();
+                tables.dedup();
+                info!(self.log, "reloaded; other changes need a restart";
+                    "tables" => tables.join(","),
+                    "not_changed" => waiting.join(","),
+                    "changed" => applied.join(","));
             }
             Err(cause) => {
                 self.reopen_files().await;
@@ -115,16 +131,18 @@ impl Running<'_> {
     }
 
     /// All that can fail comes before anything changes.
-    async fn apply_the_file(&mut self) -> Result<Vec<&'static str>> {
+    async fn apply_the_file(&mut self) -> Result<Changes> {
         let config = self.config.map(Path::to_owned);
         let read = move || {
-            let wanted = Settings::load(config.as_deref())?;
-            Ok((Prepared::new(&wanted.log)?, wanted))
+            let read = Configuration::read(config.as_deref())?;
+            let (wanted, _) = read.check()?;
+            Ok((Prepared::new(&wanted.log)?, read, wanted))
         };
-        let (prepared, wanted) = on_own_thread(read).await?;
-        let waiting = self.service.reload(&wanted).await?;
+        let (prepared, read, wanted) = on_own_thread(read).await?;
+        self.service.reload(&wanted).await?;
         self.logging.apply(prepared);
-        Ok(waiting)
+        let reload = |wanted: &Settings| reloadable_part(&self.service.settings, wanted);
+        Ok(self.in_force.follow(&read, reload))
     }
 
     /// The signal may come from logrotate, which needs its new files whatever state the configuration is in.

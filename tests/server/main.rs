@@ -23,6 +23,7 @@ mod operating;
 mod playing;
 mod portal;
 mod recording;
+mod reloading;
 mod rig;
 mod rules;
 mod second_opinions;

@@ -319,7 +319,7 @@ fn call_setup(invite: &Incoming, addresses: MediaAddresses, resources: &Resource
         .get()
         .contact_address(invite.source.ip(), invite.local, is_tls);
     Setup {
-        settings: Arc::clone(&resources.call_settings),
+        settings: Arc::new(super::line::call_settings(&resources.config.get())),
         transport: wire.transport,
         source: invite.source,
         local,

@@ -17,7 +17,7 @@ use super::guard::MediaAddresses;
 use crate::messages::ports::{Bind, Binding};
 
 /// Of the events that wait for one SIP dialog, all together.
-const MOST_EVENT_BYTES: usize = 16 << 20;
+pub(super) const MOST_EVENT_BYTES: usize = 16 << 20;
 
 pub(super) struct Line {
     pub(super) leg: Leg,
@@ -29,6 +29,8 @@ pub(super) struct Line {
     seed: u64,
     /// `None` until an offer has been answered.
     codecs: Option<Vec<Codec>>,
+    /// As at its first offer: a reload changes how new calls latch and time out, not this one.
+    first_settings: Option<Arc<Settings>>,
 }
 
 /// The sockets that were bound for an answer.
@@ -43,6 +45,7 @@ impl Line {
             ports: Ports::none(addresses.public),
             seed: RandomState::new().hash_one(addresses.peer),
             codecs: None,
+            first_settings: None,
         }
     }
 
@@ -72,9 +75,12 @@ impl Line {
 
     pub(super) fn attach(&mut self, Bindings(bindings): Bindings, settings: Arc<Settings>) {
         let addresses = self.addresses;
+        let first = self
+            .first_settings
+            .get_or_insert_with(|| Arc::clone(&settings));
         let policy = Policy {
-            latch: settings.rtp.latch,
-            timeout: settings.rtp.timeout.unwrap_or_default(),
+            latch: first.rtp.latch,
+            timeout: first.rtp.timeout.unwrap_or_default(),
             guard: Arc::new(move |to| addresses.check(to, &settings).is_ok()),
         };
         for (kind, mut binding) in bindings {
@@ -136,15 +142,13 @@ impl Line {
     }
 }
 
-pub(crate) fn call_settings(
-    settings: &settings::Settings,
-) -> Result<sip::Settings, sip::UnknownCodec> {
+pub(super) fn call_settings(settings: &Settings) -> sip::Settings {
     let names = CODECS.iter().map(|row| row.name);
     let allowed = names.filter(|name| settings.rtp.codecs.allows(name));
-    Ok(sip::Settings {
-        codecs: sip::Codecs::from_names(allowed)?,
+    sip::Settings {
+        codecs: sip::Codecs::from_names(allowed).expect("the names are the table's own"),
         requires_srtp: settings.rtp.require_srtp,
         queued_info_bytes: MOST_EVENT_BYTES,
         ..sip::Settings::default()
-    })
+    }
 }

@@ -26,5 +26,4 @@ pub(crate) use self::actor::{Connection, Tickets};
 pub(crate) use self::archive::Archive;
 pub(crate) use self::call_record::CallRecord;
 pub(crate) use self::ladder::Ladder;
-pub(crate) use self::line::call_settings;
 pub(crate) use self::resources::Resources;

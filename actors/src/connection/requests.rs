@@ -197,7 +197,7 @@ impl Handler<ToController> for Connection {
         match message {
             ToController::Event(_)
                 if self.control.held_bytes + self.call.queued_info_bytes()
-                    >= self.resources.call_settings.queued_info_bytes =>
+                    >= super::line::MOST_EVENT_BYTES =>
             {
                 self.drop_event()
             }

@@ -18,7 +18,6 @@ use crate::{dialog, transaction};
 
 pub(crate) struct Resources {
     pub(crate) config: Config,
-    pub(crate) call_settings: Arc<sip::Settings>,
     pub(crate) engine: Engine,
     pub(crate) library: Library,
     pub(crate) archive: Arc<Archive>,

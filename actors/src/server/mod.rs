@@ -137,8 +137,8 @@ impl Server {
         calls.into_iter().flatten().rev().max_by_key(started)
     }
 
-    /// Takes the allow lists and the certificate, and reopens the call records. An error changes nothing.
-    /// It reads files, so it must not be called on an arbiter.
+    /// Takes the allow lists, the certificate and the media settings of new calls, and reopens the
+    /// call records. An error changes nothing. It reads files, so it must not be called on an arbiter.
     pub fn reload(&self, new: &Settings) -> Result<(), StartError> {
         let shared = &self.shared;
         let rules = http_rules(new)?;
@@ -150,6 +150,9 @@ impl Server {
         settings.sip.allow = new.sip.allow.clone();
         settings.sip.allow_services = new.sip.allow_services.clone();
         settings.rtp.allow = new.rtp.allow.clone();
+        settings.rtp.latch = new.rtp.latch;
+        settings.rtp.timeout = new.rtp.timeout;
+        settings.rtp.codecs = new.rtp.codecs.clone();
         settings.http.allow = new.http.allow.clone();
         shared.config.set(settings);
         Ok(())

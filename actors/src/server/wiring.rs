@@ -11,7 +11,7 @@ use store::{HostRule, Library, Voice};
 
 use crate::admission::Admission;
 use crate::config::Config;
-use crate::connection::{self, Archive, call_settings};
+use crate::connection::{self, Archive};
 use crate::directory::Directory;
 use crate::errors::StartError;
 use crate::managers::arbiters::Arbiters;
@@ -159,14 +159,12 @@ impl Shared {
             ..
         } = self;
         let settings = config.get();
-        let call_settings = call_settings(&settings).map_err(StartError::of("rtp.codecs"))?;
         let writers = WorkersByDevice::start("recorder", WRITER_THREADS)
             .map_err(StartError::of("recorder"))?;
         let dialogs = Arc::new(self.for_dialogs(&mailboxes)?);
         let transports = sockets.launch(self.for_transports(&mailboxes));
         let for_connections = connection::Resources {
             config: config.clone(),
-            call_settings: Arc::new(call_settings),
             engine: self.engine.clone(),
             library: self.library.clone(),
             archive: Arc::clone(&self.archive),

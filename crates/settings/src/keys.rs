@@ -4,9 +4,9 @@ use std::ops::RangeInclusive;
 
 use config::ValueKind;
 
-use crate::Error;
 use crate::source::Given;
 use crate::values::FromText;
+use crate::{Error, slips};
 
 /// How alike, from 0 to 1, a known key must be to be offered for an unknown one.
 const LIKENESS_FOR_A_HINT: f64 = 0.7;
@@ -119,9 +119,11 @@ impl Keys {
         if let Some(given) = self.given.remove(key) {
             match parse(&given.value) {
                 Ok(value) => taken = Some(value),
-                Err(problem) => self
-                    .mistakes
-                    .push(format!("{}: {key}: {problem}", given.place)),
+                Err(problem) => {
+                    let slip = slips::in_value(&in_words(&given.value));
+                    let slip = slip.map(|cause| format!("; {cause}")).unwrap_or_default();
+                    (self.mistakes).push(format!("{}: {key}: {problem}{slip}", given.place));
+                }
             }
             entry.value = if secret {
                 "(hidden)".into()

@@ -2,10 +2,12 @@
 //! `docs/configuration.md` says what each key means; `read.rs` holds the names and defaults.
 
 mod addresses;
+mod changes;
 mod derived;
 mod keys;
 mod networks;
 mod read;
+mod slips;
 mod source;
 mod text;
 mod values;
@@ -18,6 +20,7 @@ use std::time::Duration;
 use formats::Latch;
 
 pub use addresses::PublicAddress;
+pub use changes::{Changes, Configuration};
 pub use keys::Entry;
 pub use networks::{Hosts, Networks};
 pub use text::read_text;
@@ -47,9 +50,7 @@ impl Settings {
 
     /// As [`Self::load`], with every key's value in words and where it came from.
     pub fn load_with_entries(file: Option<&Path>) -> Result<(Self, Vec<Entry>), Error> {
-        let mut given = file.map(source::file).transpose()?.unwrap_or_default();
-        given.extend(source::environment(None)?);
-        read::checked(Keys::new(given))
+        Configuration::read(file)?.check()
     }
 }
 

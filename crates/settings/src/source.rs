@@ -5,10 +5,11 @@ use std::path::Path;
 
 use config::{Environment, File, FileFormat, Map, Source, Value, ValueKind};
 
-use crate::{Error, read_text};
+use crate::{Error, read_text, slips};
 
 pub(crate) type Given = BTreeMap<String, Origin>;
 
+#[derive(Clone)]
 pub(crate) struct Origin {
     /// The file's name, or the variable's.
     pub(crate) place: String,
@@ -22,7 +23,7 @@ pub(crate) fn file(path: &Path) -> Result<Given, Error> {
 pub(crate) fn toml(text: &str, place: &str) -> Result<Given, Error> {
     let table = File::from_str(text, FileFormat::Toml)
         .collect()
-        .map_err(|error| Error::new(format!("{place}: {}", without_excerpt(&error.to_string()))))?;
+        .map_err(|error| Error::new(format!("{place}: {}", explain(&error.to_string(), text))))?;
     let mut given = Given::new();
     flatten("", table, place, &mut given);
     Ok(given)
@@ -54,6 +55,22 @@ fn flatten(prefix: &str, table: Map<String, Value>, place: &str, given: &mut Giv
             }
         }
     }
+}
+
+fn explain(message: &str, text: &str) -> String {
+    let message = without_excerpt(message);
+    let slip = || {
+        let (position, _) = message.split_once(": ")?;
+        let number: usize = position
+            .strip_prefix("line ")?
+            .split(',')
+            .next()?
+            .parse()
+            .ok()?;
+        let cause = slips::in_line(text.lines().nth(number.checked_sub(1)?)?)?;
+        Some(format!("{position}: {cause}"))
+    };
+    slip().unwrap_or(message)
 }
 
 /// The parser quotes the faulty line, which may hold the token, and this message may reach a log.
