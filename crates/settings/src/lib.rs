@@ -24,7 +24,7 @@ pub use changes::{Changes, Configuration};
 pub use keys::Entry;
 pub use networks::{Hosts, Networks};
 pub use text::read_text;
-pub use values::{Codecs, Dialect, LogFormat, LogLevel, Mount, PortRange, Size, Token};
+pub use values::{Codecs, Dialect, LogFormat, LogLevel, Mount, PortRange, Size, T38, Token};
 
 use keys::Keys;
 
@@ -35,6 +35,7 @@ pub struct Settings {
     pub media: Media,
     pub http: Http,
     pub msml: Msml,
+    pub fax: Fax,
     pub limits: Limits,
     pub engine: Engine,
     pub admin: Admin,
@@ -119,6 +120,11 @@ pub struct Http {
     pub timeout: Duration,
     pub ca_file: Option<PathBuf>,
     pub cache_size: Size,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fax {
+    pub t38: T38,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -7,8 +7,8 @@ use std::time::Duration;
 use crate::keys::{Entry, Keys};
 use crate::values::every_codec;
 use crate::{
-    Admin, Codecs, Engine, Error, Hosts, Http, Limits, Log, Media, Msml, Networks, Rtp, Settings,
-    Shutdown, Sip, Tls,
+    Admin, Codecs, Engine, Error, Fax, Hosts, Http, Limits, Log, Media, Msml, Networks, Rtp,
+    Settings, Shutdown, Sip, Tls,
 };
 
 const LOOPBACK: &str = "127.0.0.0/8, ::1";
@@ -37,6 +37,9 @@ pub(crate) fn settings(keys: &mut Keys) -> Settings {
         http: http(keys),
         msml: Msml {
             dialect: keys.value("msml.dialect", "auto"),
+        },
+        fax: Fax {
+            t38: keys.value("fax.t38", "auto"),
         },
         limits: limits(keys),
         engine: Engine {

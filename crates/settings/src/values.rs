@@ -91,6 +91,27 @@ impl FromText for Latch {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum T38 {
+    Auto,
+    /// It is taken, but never offered.
+    Passive,
+    Off,
+}
+
+impl FromText for T38 {
+    fn from_text(text: &str) -> Result<Self, String> {
+        one_of(
+            text,
+            &[
+                ("auto", Self::Auto),
+                ("passive", Self::Passive),
+                ("off", Self::Off),
+            ],
+        )
+    }
+}
+
 /// A number of bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Size(pub u64);
