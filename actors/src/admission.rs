@@ -1,5 +1,6 @@
 //! Whether a new call is taken. `/readyz`, OPTIONS and INVITE all ask here.
 
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -29,13 +30,25 @@ pub(crate) struct Admission {
 
 struct State {
     is_draining: bool,
+    /// The drain is over.
+    is_stopping: bool,
+    /// How many calls each group has.
+    groups: HashMap<Group, usize>,
     has_ports: bool,
     calls: usize,
     backlog: Backlog,
 }
 
+/// Calls that must be on one server: a hash of the name in `group=` or `conf=`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Group(pub(crate) u64);
+
 /// One of the calls that `limits.connections` allows, until it is dropped.
-pub(crate) struct Admitted(Admission);
+pub(crate) struct Admitted {
+    admission: Admission,
+    /// `None` too for a `conf=` caller whom a draining server takes only if it has the room.
+    pub(crate) group: Option<Group>,
+}
 
 /// A call that waits for the server's own work, until it is dropped.
 pub(crate) struct SettingUp(Admission);
@@ -44,6 +57,8 @@ impl Admission {
     pub(crate) fn new(limit: usize, engine: Engine) -> Self {
         let state = State {
             is_draining: false,
+            is_stopping: false,
+            groups: HashMap::new(),
             has_ports: true,
             calls: 0,
             backlog: Backlog::new(Instant::now()),
@@ -55,31 +70,58 @@ impl Admission {
         }
     }
 
-    /// Ports are left to the call, since a control dialog needs none.
-    pub(crate) fn admit(&self) -> Result<(Admitted, SettingUp), Closure> {
-        match self.check() {
-            Ok(()) | Err(Closure::NoPorts) => {}
-            Err(closure) => return Err(closure),
-        }
+    /// Ports are left to the call, since a control dialog needs none. A draining server takes those
+    /// for whom its calls wait: one of a group that it has, or one for a room that it may have.
+    pub(crate) fn admit(
+        &self,
+        mut group: Option<Group>,
+        is_for_room: bool,
+    ) -> Result<(Admitted, SettingUp), Closure> {
         let mut state = self.lock();
+        if state.is_draining {
+            group = group.filter(|group| state.groups.contains_key(group));
+            if state.is_stopping || (group.is_none() && !is_for_room) {
+                return Err(Closure::Draining);
+            }
+        }
+        self.check_load(&state)?;
         state.calls += 1;
+        if let Some(group) = group {
+            *state.groups.entry(group).or_default() += 1;
+        }
         state.backlog.begin(Instant::now());
-        Ok((Admitted(self.clone()), SettingUp(self.clone())))
+        let admission = self.clone();
+        Ok((Admitted { admission, group }, SettingUp(self.clone())))
     }
 
     pub(crate) fn check(&self) -> Result<(), Closure> {
         let state = self.lock();
         if state.is_draining {
-            Err(Closure::Draining)
-        } else if state.calls >= self.limit {
+            return Err(Closure::Draining);
+        }
+        self.check_load(&state)?;
+        state.has_ports.then_some(()).ok_or(Closure::NoPorts)
+    }
+
+    fn check_load(&self, state: &State) -> Result<(), Closure> {
+        if state.calls >= self.limit {
             Err(Closure::Full)
         } else if state.backlog.is_too_long(Instant::now()) || self.engine.is_overloaded() {
             Err(Closure::Overloaded)
-        } else if !state.has_ports {
-            Err(Closure::NoPorts)
         } else {
             Ok(())
         }
+    }
+
+    /// While it drains, only a call of a group may make one.
+    pub(crate) fn allows_conference(&self, has_group: bool) -> bool {
+        let state = self.lock();
+        !state.is_draining || (has_group && !state.is_stopping)
+    }
+
+    pub(crate) fn stop(&self) {
+        let mut state = self.lock();
+        (state.is_draining, state.is_stopping) = (true, true);
     }
 
     pub(crate) fn calls(&self) -> usize {
@@ -117,7 +159,16 @@ impl Admission {
 
 impl Drop for Admitted {
     fn drop(&mut self) {
-        self.0.lock().calls -= 1;
+        let mut state = self.admission.lock();
+        state.calls -= 1;
+        if let Some(group) = self.group
+            && let Some(count) = state.groups.get_mut(&group)
+        {
+            *count -= 1;
+            if *count == 0 {
+                state.groups.remove(&group);
+            }
+        }
     }
 }
 

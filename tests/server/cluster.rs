@@ -268,7 +268,9 @@ fn a_conference_on_a_draining_server_is_not_split_and_moves_once_it_is_empty() {
     let [mut home, other] = home_first(servers, &member);
     home.signal("TERM");
     proxy.wait_for_active_servers(1);
-    assert_eq!(refusal(proxy.dial().user("conf=team")).status, 503);
+    let late = proxy.call("conf=team");
+    assert!(has(&home, &late));
+    late.bye().unwrap();
     member.bye().unwrap();
     assert!(home.wait_for_exit().success());
     let next = proxy.call("conf=team");

@@ -90,7 +90,15 @@ fn a_short_soak_leaves_nothing_over() {
     let output = Command::new(PROGRAM).args(arguments).output().unwrap();
     let printed = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
     assert!(output.status.success(), "{printed}");
-    assert_mentions(&printed, &["calls    120", "abrupt hang-ups", "passed"]);
+    assert_mentions(
+        &printed,
+        &[
+            "calls    120",
+            "abrupt hang-ups",
+            "broken connections",
+            "passed",
+        ],
+    );
 }
 
 #[test]

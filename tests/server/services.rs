@@ -121,3 +121,44 @@ fn msml_in_an_invite_has_its_result_beside_the_answer() {
     assert_eq!(server.actors("conference")[0]["id"], "conf:early");
     server.finish_with([call]);
 }
+
+#[test]
+fn an_early_announcement_plays_after_183_and_ends_with_487_but_not_for_a_plain_caller() {
+    let setup = Setup::new()
+        .set("sip.allow", "127.0.0.1")
+        .set("sip.allow_services", "127.0.0.2");
+    let server = setup.start();
+    server.add_prompt("public/low.wav", &[(LOW, 200)]);
+    let dial = server.dial().user("annc;play=public/low.wav;early=yes");
+    assert_eq!(refusal(dial.clone()).status, 487);
+    let record = wait_for("its record", || server.json("/api/calls").get(0).cloned());
+    assert!(record["answered"].is_null() && record["packets_sent"].as_u64().unwrap() >= 10);
+
+    let plain = dial.from([127, 0, 0, 2].into()).connect().unwrap();
+    plain.hung_up(PATIENCE).unwrap();
+    server.finish();
+}
+
+#[test]
+fn a_draining_server_takes_only_the_calls_that_its_own_are_waiting_for() {
+    let mut server = Server::start();
+    let dial = |user| server.dial().user(user);
+    let [queued, member, plain] =
+        ["msml;group=order", "conf=team", "msml"].map(|user| dial(user).connect().unwrap());
+    server.signal("TERM");
+    wait_until("the drain", || server.get("/readyz").0 == 503);
+    let [agent, late] = ["msml;group=order", "conf=team"].map(|user| dial(user).connect().unwrap());
+    for user in ["msml", "msml;group=other", "conf=other"] {
+        assert_eq!(refusal(dial(user)).status, 503);
+    }
+    assert_eq!(
+        server.metric("connections_refused_total{reason=\"draining\"}"),
+        3.0
+    );
+    let create = "<createconference name='desk' deletewhen='nocontrol'/>";
+    assert_eq!((plain.code(create), agent.code(create)), (510, 200));
+    for call in [queued, member, plain, agent, late] {
+        call.bye().unwrap();
+    }
+    assert!(server.wait_for_exit().success());
+}

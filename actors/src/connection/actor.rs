@@ -129,7 +129,7 @@ impl Connection {
             resources: Arc::clone(&resources.dialogs),
         };
         let record = Some(CallRecord::new(&invite));
-        let service = Service::of(&invite, &resources);
+        let service = Service::of(&invite, tickets.admitted.group.is_some(), &resources);
         let mut next_hop = NextHop::new(&invite);
         let setup = call_setup(&invite, addresses, &resources);
         let call = Call::new(invite.request, invite.responder, setup, Instant::now());

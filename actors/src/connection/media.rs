@@ -67,9 +67,13 @@ impl Connection {
     }
 
     pub(super) fn answer(&mut self, result: Option<sip::Part<'_>>) {
-        if let Some(live) = &self.live {
-            self.call
-                .accept_with(live.line.ports(), result, Instant::now());
+        let Some(ports) = self.live.as_ref().map(|live| live.line.ports()) else {
+            return;
+        };
+        if std::mem::take(&mut self.service.is_early) {
+            self.call.accept_early(ports, Instant::now());
+        } else {
+            self.call.accept_with(ports, result, Instant::now());
         }
     }
 
@@ -166,6 +170,8 @@ impl Connection {
         match event {
             Event::DigitDown(digit) => self.take_signal(DtmfSignal::Down { digit, volume: 0 }),
             Event::DigitUp(digit, duration) => self.take_signal(DtmfSignal::Up { digit, duration }),
+            // Many callers send nothing before the answer.
+            Event::Silent if self.call.is_early_media() => {}
             Event::Silent => self.hang_up_after_result(Cause::MediaTimeout),
             Event::RefusedHost(host) => {
                 warn!(self.log, # "NETWORK_CONN", "media comes only from {}, which rtp.latch refuses", host);

@@ -121,6 +121,7 @@ impl Connection {
         {
             let mut controller = self.controller(style, context);
             let waiting = self.control.outbox.len() + self.call.queued_infos();
+            controller.has_group = self.service.caller.has_group;
             controller.is_behind = waiting >= self.resources.config.get().limits.queued_events;
             let result = PendingResult::new(Arc::clone(&self.tag));
             let (done, resources) = (context.address().into(), &self.resources.transactions);

@@ -58,13 +58,21 @@ pub(super) struct Service {
     is_checked: bool,
     /// `;cpa=yes`, until the analysis has begun.
     pub(super) wants_cpa: bool,
-    /// Its host is in `sip.allow`, and not only in `sip.allow_services`.
-    pub(super) is_trusted: bool,
+    pub(super) caller: Caller,
+    /// An announcement that plays after a 183, and is never answered.
+    pub(super) is_early: bool,
     /// An MSML request that came with the INVITE.
     pub(super) request: Option<(Vec<u8>, Style)>,
     /// A `conf=` caller's seat, from its INVITE until it has joined.
     pub(super) entrance: Option<Entrance>,
     pub(super) room: Option<Room>,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Caller {
+    /// Its host is in `sip.allow`, and not only in `sip.allow_services`.
+    pub(super) is_trusted: bool,
+    pub(super) has_group: bool,
 }
 
 /// The conference that a `conf=` caller is in.
@@ -81,7 +89,7 @@ pub(super) enum Purpose {
 }
 
 impl Service {
-    pub(super) fn of(invite: &Incoming, resources: &Resources) -> Self {
+    pub(super) fn of(invite: &Incoming, has_group: bool, resources: &Resources) -> Self {
         let is_trusted = resources
             .config
             .get()
@@ -97,6 +105,10 @@ impl Service {
             ))
         });
         let request = requests.next();
+        let early = invite.request.parameter("early");
+        let is_early = is_trusted
+            && matches!(purpose, Ok(Some(Purpose::Announcement(_))))
+            && early.is_some_and(|it| it.eq_ignore_ascii_case("yes"));
         let cpa = invite.request.parameter("cpa");
         let is_for_callers = !matches!(purpose, Ok(None | Some(Purpose::Script(..))));
         if !is_trusted && (request.is_some() || !is_for_callers) {
@@ -112,12 +124,16 @@ impl Service {
             wants_cpa: is_trusted && cpa.is_some_and(|it| it.eq_ignore_ascii_case("yes")),
             entrance: None,
             room: None,
-            is_trusted,
+            is_early,
+            caller: Caller {
+                is_trusted,
+                has_group,
+            },
         }
     }
 
     pub(super) fn access(&self) -> Access {
-        if self.is_trusted {
+        if self.caller.is_trusted {
             Access::Read
         } else {
             Access::Public
@@ -129,7 +145,7 @@ impl Service {
         &mut self,
         resources: Arc<Resources>,
     ) -> impl Future<Output = Result<Option<Entrance>, Refusal>> + use<> {
-        let (access, is_trusted) = (self.access(), self.is_trusted);
+        let (access, caller) = (self.access(), self.caller);
         let is_checked = std::mem::replace(&mut self.is_checked, true);
         let (uri, conference) = match &self.purpose {
             _ if is_checked => (None, None),
@@ -146,9 +162,10 @@ impl Service {
             let Some(id) = conference else {
                 return Ok(None);
             };
-            let entrance = enter(id, is_trusted, &resources).await;
+            let entrance = enter(id, caller, &resources).await;
             entrance.map(Some).map_err(|error| match error.code {
                 Code::ConferenceNameInUse => Refusal::new(403, error),
+                Code::NotInService => Refusal::unavailable(Closure::Draining, error),
                 Code::NoResource => Refusal::unavailable(Closure::Overloaded, error),
                 _ => Refusal::unavailable(Closure::Full, error),
             })
@@ -162,7 +179,10 @@ impl Service {
 
 pub(super) async fn enter(
     id: ConferenceId,
-    is_trusted: bool,
+    Caller {
+        is_trusted,
+        has_group,
+    }: Caller,
     resources: &Resources,
 ) -> Result<Entrance, Error> {
     for _ in 0..MOST_TRIES_TO_ENTER {
@@ -170,6 +190,7 @@ pub(super) async fn enter(
         resources.enter_conference.do_send(EnterConference {
             id,
             is_trusted,
+            has_group,
             reply,
         });
         if let Ok(entrance) = entrance.await {

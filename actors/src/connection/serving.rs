@@ -99,7 +99,7 @@ impl Connection {
         let Some(caller) = self.party(context) else {
             return;
         };
-        let (resources, is_trusted) = (Arc::clone(&self.resources), self.service.is_trusted);
+        let (resources, rights) = (Arc::clone(&self.resources), self.service.caller);
         let entrance = self.service.entrance.take();
         let joining = async move {
             let take_seat = async |entrance: Entrance| {
@@ -123,7 +123,7 @@ impl Connection {
                     result => return result,
                 }
             }
-            take_seat(enter(id, is_trusted, &resources).await?).await
+            take_seat(enter(id, rights, &resources).await?).await
         };
         context.spawn(joining.into_actor(self).map(|room, this, context| {
             match room {

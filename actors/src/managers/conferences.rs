@@ -108,6 +108,7 @@ impl ConferenceManager {
             Some(entry) => return Ok(entry.actor.clone()),
             None => {}
         }
+        self.check_service(enter.has_group)?;
         let spec = msml::CreateConference {
             id: None,
             delete_when: DeleteWhen::NoMedia,
@@ -119,6 +120,14 @@ impl ConferenceManager {
             reserve: None,
         };
         self.make(enter.id.clone(), spec, None, context)
+    }
+
+    fn check_service(&self, has_group: bool) -> Result<(), Error> {
+        if self.admission.allows_conference(has_group) {
+            return Ok(());
+        }
+        let text = "a new conference is refused: the server is shutting down";
+        Err(Error::new(Code::NotInService, text))
     }
 
     /// Reservations together never promise more calls than the server has room for.
@@ -151,10 +160,7 @@ impl Handler<CreateConference> for ConferenceManager {
 
     fn handle(&mut self, create: CreateConference, context: &mut Context<Self>) -> Self::Result {
         let CreateConference(spec, controller) = create;
-        if self.admission.is_draining() {
-            let text = "<createconference> is refused: the server is shutting down";
-            return Err(Error::new(Code::NotInService, text));
-        }
+        self.check_service(controller.has_group)?;
         let id = (spec.id.clone()).unwrap_or_else(|| ConferenceId(sip::new_tag().into()));
         if self.conferences.contains_key(&id.0) {
             return Err(Error::new(

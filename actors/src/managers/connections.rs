@@ -11,7 +11,7 @@ use serde_json::json;
 use slog::debug;
 
 use super::arbiters::Arbiters;
-use crate::admission::{Admission, Closure, RETRY_AFTER};
+use crate::admission::{Admission, Closure, Group, RETRY_AFTER};
 use crate::connection::{CallRecord, Connection, Ladder, Resources, Tickets};
 use crate::directory::{Directory, Entry};
 use crate::messages::call::{Cause, ConnectionGone};
@@ -142,7 +142,19 @@ impl ConnectionManager {
             "NETWORK_CONN_MGR",
             "ConnectionManager::admit"
         );
-        let (admitted, setting_up) = match self.admission.admit() {
+        let user = invite.request.user().unwrap_or_default();
+        let room = user
+            .split_once('=')
+            .filter(|(service, _)| service.eq_ignore_ascii_case("conf"));
+        let named = invite
+            .request
+            .parameter("group")
+            .filter(|name| !name.is_empty());
+        let group = room
+            .map(|(_, name)| name)
+            .or(named.as_deref())
+            .map(|name| Group(self.hasher.hash_one(name)));
+        let (admitted, setting_up) = match self.admission.admit(group, room.is_some()) {
             Ok(tickets) => tickets,
             Err(closure) => return self.refuse(invite, closure),
         };

@@ -14,6 +14,8 @@ pub(crate) struct Controller {
     pub(crate) style: Style,
     /// When its request began, `limits.queued_events` were waiting for it.
     pub(crate) is_behind: bool,
+    /// Its INVITE named a `group`, so it may make conferences while the server drains.
+    pub(crate) has_group: bool,
     mailbox: Recipient<ToController>,
 }
 
@@ -61,6 +63,7 @@ impl Controller {
             tag,
             style,
             is_behind: false,
+            has_group: false,
             mailbox,
         }
     }

@@ -171,7 +171,7 @@ impl Server {
     /// Hangs up every call, and returns when the recordings and call records are closed.
     pub async fn stop(&self) {
         let shared = &self.shared;
-        shared.admission.drain();
+        shared.admission.stop();
         let (ack, dialogs_ended) = Ack::new();
         for manager in &self.to_shut_down {
             manager.do_send(Shutdown(ack.clone()));

@@ -1,15 +1,21 @@
 //! Mixed calls with every mishap, and then a count of what the server still holds.
 
+mod application;
 mod census;
+mod web;
 
 use std::fmt;
+use std::net::SocketAddr;
 use std::path::Path;
+use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use formats::AudioCodec;
 
+use application::{Application, Tally};
 pub use census::Census;
+use web::Web;
 
 use crate::plan::{Kind, Mix, PCMA, PCMU, Plan, Trouble, codecs};
 use crate::report::Report;
@@ -24,8 +30,8 @@ const SECOND: Duration = Duration::from_secs(1);
 const PATIENCE: Duration = Duration::from_secs(100);
 /// What the allocator's own unevenness may add between the last two quarters.
 const TOLERATED_GROWTH_KIB: u64 = 1024;
-/// The server's due answer on a machine that is too busy, so no fault.
-const OVERLOADED: &str = "INVITE got 503: the server has no time";
+/// Two on one host, so that neither may get the events of the other.
+const APPLICATIONS: u64 = 2;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Soak {
@@ -40,6 +46,8 @@ pub struct Findings {
     pub report: Report,
     /// The soak has passed if there is none.
     pub faults: Vec<String>,
+    by_tcp: Tally,
+    uploads_killed: u64,
     idle_kib: u64,
     /// The median of each quarter of the time.
     quarters_kib: [u64; 4],
@@ -59,8 +67,11 @@ impl Soak {
         let before = Census::take(&server)?;
         let idle_kib = server.process.memory_kib()?;
         let mut run = Run::new(self.plan(&server))?;
+        let (web, sip) = (Web::start()?, server.plan().server);
+        let launch = |number| self.launch_application(number, sip, web.address);
+        let applications: Vec<_> = (0..APPLICATIONS).map(launch).collect();
         let mut samples_kib = Vec::new();
-        while !run.is_over() {
+        while !run.is_over() || !applications.iter().all(JoinHandle::is_finished) {
             run.advance_unless(stop, SECOND)?;
             server.process.check_alive()?;
             samples_kib.push(server.process.memory_kib()?);
@@ -70,14 +81,55 @@ impl Soak {
         let mut findings = Findings {
             report: run.report(),
             faults: self.leftovers(&server, &before, &mut run, stop)?,
+            by_tcp: Tally::default(),
+            uploads_killed: web.killed(),
             idle_kib,
             quarters_kib: quarters(&samples_kib),
             is_long: self.is_long(),
         };
+        for application in applications {
+            let (tally, fault) = application
+                .join()
+                .unwrap_or_else(|_| (Tally::default(), Some("it panicked".into())));
+            findings.by_tcp.calls += tally.calls;
+            findings.by_tcp.breaks += tally.breaks;
+            findings.by_tcp.recordings += tally.recordings;
+            findings
+                .faults
+                .extend(fault.map(|fault| format!("a call by TCP failed: {fault}")));
+        }
+        // The spool is among the leftovers, so all that can arrive has.
+        let lost = findings.by_tcp.recordings.saturating_sub(web.stored());
+        findings
+            .faults
+            .extend((lost > 0).then(|| format!("{lost} uploads never arrived")));
         findings.judge(self.calls);
         let errors = server.logged_errors()?.into_iter().take(10);
         (findings.faults).extend(errors.map(|line| format!("the server logged: {line}")));
         Ok(findings)
+    }
+
+    /// It calls until the time is over, or until its first fault.
+    fn launch_application(
+        self,
+        number: u64,
+        sip: SocketAddr,
+        web: SocketAddr,
+    ) -> JoinHandle<(Tally, Option<String>)> {
+        thread::spawn(move || {
+            let (end, mut tally) = (Instant::now() + self.time, Tally::default());
+            let outcome = Application::connect(sip, self.seed.wrapping_add(number << 32)).and_then(
+                |mut application| {
+                    while Instant::now() < end {
+                        let outcome = application.make_call(web);
+                        tally = application.tally;
+                        outcome?;
+                    }
+                    Ok(())
+                },
+            );
+            (tally, outcome.err().map(|error| format!("{error:#}")))
+        })
     }
 
     fn is_long(self) -> bool {
@@ -146,18 +198,13 @@ impl Soak {
 
 impl Findings {
     fn judge(&mut self, calls: u64) {
-        let mut refused = 0;
         for (cause, count) in &self.report.failures {
-            if cause.starts_with(OVERLOADED) {
-                refused += count
-            } else {
-                self.faults.push(format!("{count} calls failed: {cause}"))
-            }
+            self.faults.push(format!("{count} calls failed: {cause}"));
         }
         if !self.is_long {
             return;
         }
-        let served = self.report.calls() - refused;
+        let served = self.report.calls();
         if served < calls - calls / 20 {
             (self.faults).push(format!("only {served} of {calls} calls were served"));
         }
@@ -170,6 +217,11 @@ impl Findings {
 impl fmt::Display for Findings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "{}", self.report)?;
+        let (Tally { calls, breaks, .. }, killed) = (self.by_tcp, self.uploads_killed);
+        writeln!(
+            f,
+            "by TCP   {calls} calls with a new SRTP key, {breaks} broken connections, {killed} killed uploads"
+        )?;
         let (idle, quarters) = (self.idle_kib, self.quarters_kib.map(|kib| kib.to_string()));
         let quarters = quarters.join(", ");
         writeln!(
