@@ -49,6 +49,7 @@ tests:
       - { series: 'media_server_results_total{instance="b", code="500"}', values: 0+60x20 }
       - { series: 'media_server_panics_total{instance="b"}', values: 0x17 1 1 1 }
       - { series: 'media_server_events_dropped_total{instance="b"}', values: 0+1x20 }
+      - { series: 'media_server_uploads_failed_total{instance="b", reason="refused"}', values: 0+1x20 }
       - { series: 'media_server_call_records_dropped_total{instance="b"}', values: 0+1x20 }
       - { series: 'media_server_log_lines_dropped_total{instance="c"}', values: 0+1x20 }
     promql_expr_test:
@@ -68,6 +69,7 @@ tests:
           - { labels: '{alertname="MediaServerRequestsFail"}', value: 1 }
           - { labels: '{alertname="MediaServerPanicked"}', value: 1 }
           - { labels: '{alertname="MediaServerDropsEvents"}', value: 2 }
+          - { labels: '{alertname="MediaServerUploadsFail"}', value: 1 }
           - { labels: '{alertname="MediaServerCannotWrite"}', value: 2 }
     alert_rule_test:
       - alertname: MediaServerPacketLoss

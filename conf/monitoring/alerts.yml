@@ -108,6 +108,12 @@ groups:
         annotations:
           summary: "An application refuses the events of {{ $labels.instance }}, or does not answer them."
 
+      - alert: MediaServerUploadsFail
+        expr: sum without (reason) (increase(media_server_uploads_failed_total{reason!="outdated"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot upload recordings. They wait in its media.spool, and its log names them."
+
       - alert: MediaServerCannotWrite
         expr: >
           increase(media_server_call_records_dropped_total[15m]) > 0
