@@ -158,9 +158,11 @@ pub(super) fn mos(codec: AudioCodec, figures: &Statistics) -> Option<f64> {
 /// The E-model's Ie and Bpl.
 fn impairment(codec: AudioCodec) -> (f64, f64) {
     match codec {
-        AudioCodec::G711(_) | AudioCodec::G722 | AudioCodec::L16(_) | AudioCodec::Opus => {
-            (0.0, 25.1)
-        }
+        AudioCodec::G711(_)
+        | AudioCodec::G722
+        | AudioCodec::L16(_)
+        | AudioCodec::Opus
+        | AudioCodec::FullbandOpus => (0.0, 25.1),
         AudioCodec::G726 { bits: 2, .. } => (50.0, 25.1),
         AudioCodec::G726 { bits: 3, .. } => (25.0, 25.1),
         AudioCodec::G726 { bits: 4, .. } => (7.0, 25.1),

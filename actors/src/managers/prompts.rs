@@ -72,9 +72,6 @@ impl PromptManager {
             let work = move || Prompt::decode(&decode.source, &decode.hint, decode.wanted);
             let prompt = tokio::task::spawn_blocking(work).await.map_err(fault);
             let prompt = prompt.and_then(|prompt| prompt.map_err(|error| storage_error(&error)));
-            let weigh = |prompt: &Prompt| {
-                ENTRY_BYTES + prompt.bytes() + usize::from(prompt.is_long()) * LONG_PROMPT_BYTES
-            };
             manager.do_send(Decoded(key, its_version, prompt.as_ref().ok().map(weigh)));
             prompt
         };
@@ -109,6 +106,10 @@ impl PromptManager {
     }
 }
 
+fn weigh(prompt: &Prompt) -> usize {
+    ENTRY_BYTES + prompt.bytes() + usize::from(prompt.is_long()) * LONG_PROMPT_BYTES
+}
+
 impl Actor for PromptManager {
     type Context = Context<Self>;
 }
@@ -124,7 +125,11 @@ impl Handler<Decode> for PromptManager {
             decode.wanted,
         );
         let entry = match self.remove(&key) {
-            Some(entry) if entry.version == *decode.source.version() => {
+            Some(mut entry) if entry.version == *decode.source.version() => {
+                // Calls have added their encodings since it was last weighed.
+                if let Some(Ok(prompt)) = entry.prompt.peek() {
+                    entry.bytes = weigh(prompt);
+                }
                 self.resources.metrics.prompt_cache_hits.inc();
                 entry
             }

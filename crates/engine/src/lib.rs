@@ -6,10 +6,12 @@
 
 mod clock;
 mod command;
+mod common_mix;
 mod engine;
 #[cfg(feature = "faults")]
 mod faults;
 mod feed;
+mod fullband;
 mod handles;
 mod island;
 mod leg;
@@ -33,6 +35,7 @@ pub use engine::Engine;
 #[cfg(feature = "faults")]
 pub use faults::FaultSite;
 pub use feed::{Feed, Supply};
+pub use fullband::FullbandWish;
 pub use handles::{Endpoint, Mixer, Patch, Plugged, Slot, Stream, StreamControl};
 pub use leg::*;
 pub use member::{EndpointId, Event};

@@ -73,6 +73,7 @@ pub(crate) struct Member {
     /// Its streams of sound, as places in the island's list.
     pub(crate) inbound: SmallVec<[usize; 2]>,
     pub(crate) outbound: SmallVec<[usize; 2]>,
+    pub(crate) fullband_wishes: u32,
     failed: bool,
 }
 
@@ -86,6 +87,7 @@ impl Member {
             rate: SampleRate::NARROW,
             inbound: SmallVec::new(),
             outbound: SmallVec::new(),
+            fullband_wishes: 0,
             failed: false,
         })
     }

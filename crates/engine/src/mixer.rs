@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use formats::{Law, SampleRate};
+use formats::SampleRate;
 use rtp::DtmfTones;
 use rtp::Footprint;
-use sound::{Converter, Frame, Limiter, dbm0, g711, mix, power};
+use sound::{Converter, Frame, Limiter, dbm0, mix, power};
 
+use crate::common_mix::{CommonMix, Sum};
 use crate::member::{EndpointId, Event, Events};
 use crate::patch::{self, PatchState, Tick};
 use crate::screen::Screen;
@@ -80,14 +81,6 @@ pub(crate) struct MixerState {
     /// For what dialogs hear: the members alone, and with what is played.
     input_limiters: [Limiter; 2],
     common: CommonMix,
-}
-
-/// The whole mix, which all who add nothing to it share. Each form is made when first wanted.
-#[derive(Default)]
-struct CommonMix {
-    limiter: Limiter,
-    /// Linear, mu-law and A-law.
-    forms: [Frame; 3],
 }
 
 impl MixerState {
@@ -240,7 +233,11 @@ impl MixerState {
         voices: usize,
         tick: &Tick<'_>,
     ) {
-        self.common.forms.iter_mut().for_each(Frame::set_silent);
+        let sum = Sum {
+            samples: &self.sum,
+            rate: tick.rate,
+            is_silent: voices == 0,
+        };
         for &index in outbound {
             let own = streams[index].wiring.reverse;
             let is_coached = |index: usize| streams[index].party_type != PartyType::Standard;
@@ -269,11 +266,14 @@ impl MixerState {
                 let goes_as_it_is =
                     stream.shaper.is_transparent() && stream.wiring.rate == tick.rate;
                 let law = stream.wiring.law.filter(|_| goes_as_it_is);
-                let common = self.common.form(law, &self.sum, tick.rate);
-                stream.frame.copy_from(common);
+                stream.frame.copy_from(self.common.form(law, sum));
+                if stream.wiring.shares_encoder {
+                    stream.origin = Some(self.common.origin(stream.wiring.rate, sum));
+                }
             }
             streams[index].shape(tick.period);
         }
+        self.common.end_step(sum);
     }
 
     pub(crate) fn trace(&self, footprint: &mut Footprint) {
@@ -281,23 +281,5 @@ impl MixerState {
         footprint.add_buffer(&self.sum);
         footprint.add_buffer(&self.others);
         footprint.add_buffer(&self.speakers);
-    }
-}
-
-impl CommonMix {
-    fn form(&mut self, law: Option<Law>, sum: &[i32], rate: SampleRate) -> &Frame {
-        let [linear, mu, a] = &mut self.forms;
-        if linear.is_silent() {
-            self.limiter.limit(sum, linear.write_linear(rate));
-        }
-        let (law, encoded) = match law {
-            None => return linear,
-            Some(Law::Mu) => (Law::Mu, mu),
-            Some(Law::A) => (Law::A, a),
-        };
-        if encoded.is_silent() {
-            g711::encode(law, linear.samples(), encoded.write_g711(law));
-        }
-        encoded
     }
 }

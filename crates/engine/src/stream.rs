@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use formats::{Digit, Law, SampleRate};
 use rtp::DtmfSignal;
-use sound::{Converter, Frame, Limiter};
+use sound::{Converter, Frame, Limiter, Origin};
 
 use crate::member::{EndpointId, next_id};
 use crate::mixer::Contender;
@@ -53,6 +53,8 @@ pub(crate) struct StreamState {
     pub(crate) wiring: Wiring,
     /// At the target's rate.
     pub(crate) frame: Frame,
+    /// Of a frame that is a conference's whole mix.
+    pub(crate) origin: Option<Origin>,
     pub(crate) contender: Contender,
     /// For a mix that is made for this stream alone.
     pub(crate) limiter: Limiter,
@@ -69,6 +71,8 @@ pub(crate) struct Wiring {
     pub(crate) target: usize,
     pub(crate) rate: SampleRate,
     pub(crate) law: Option<Law>,
+    /// Its target is a leg whose encoder is worth sharing.
+    pub(crate) shares_encoder: bool,
     /// For a stream that leaves a mixer, the one by which its target speaks into that mixer.
     pub(crate) reverse: Option<usize>,
     /// Both ends have digits as tones, so a caller's digits cross in its sound and need no repeating.
@@ -95,10 +99,12 @@ impl StreamState {
                 target: 0,
                 rate: SampleRate::NARROW,
                 law: None,
+                shares_encoder: false,
                 reverse: None,
                 has_inband_dtmf: false,
             },
             frame: Frame::default(),
+            origin: None,
             contender: Contender::default(),
             limiter: Limiter::default(),
             converter: Converter::default(),
@@ -122,6 +128,11 @@ impl StreamState {
 
     pub(crate) fn is_monitor(&self) -> bool {
         self.kind == StreamKind::Monitor
+    }
+
+    /// Whether anything is made of what its source says.
+    pub(crate) fn needs_voice(&self) -> bool {
+        !self.is_monitor() && !self.shaper.shaping().muted
     }
 
     pub(crate) fn carry(&mut self, frame: &Frame, period: Duration) {

@@ -11,6 +11,7 @@ pub struct SampleRate(pub u32);
 impl SampleRate {
     pub const NARROW: Self = Self(8000);
     pub const WIDE: Self = Self(16000);
+    pub const FULL: Self = Self(48000);
 
     pub fn samples_in(self, time: Duration) -> usize {
         let rate = u64::from(self.0);

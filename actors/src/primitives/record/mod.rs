@@ -6,7 +6,10 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use actix::{Actor, ActorFutureExt, AsyncContext, Context, Handler, Message, WrapFuture};
-use engine::{Cadence, Patch, Plugged, RecordLimits, Recorder, Slot, TonePart, ToneSource};
+use engine::{
+    Cadence, FullbandWish, Patch, Plugged, RecordLimits, Recorder, Slot, TonePart, ToneSource,
+};
+use formats::SampleRate;
 use msml::{RecordEvent, mask};
 use serde_json::json;
 use store::{Access, Plan};
@@ -43,6 +46,7 @@ pub(super) struct Record {
     slot: Slot,
     prompts: Prompts,
     recorder: Option<Plugged<Recorder>>,
+    fullband: Option<FullbandWish>,
     beep: Option<(Plugged<ToneSource>, Patch)>,
     disposition: Arc<OnceLock<Disposition>>,
     term_key: Option<Listener>,
@@ -61,6 +65,7 @@ impl Record {
             slot: slots.own,
             prompts: Prompts::start(&spec.prompts, slots.prompts, &part.scope, owner),
             recorder: None,
+            fullband: None,
             beep: None,
             disposition: Arc::default(),
             term_key: None,
@@ -109,7 +114,12 @@ impl Record {
 
     fn open(&mut self, context: &mut Context<Self>) {
         let (target, spec) = (&self.part.scope.target, Arc::clone(&self.spec));
-        let (resources, media) = (Arc::clone(&target.resources), target.media.get());
+        let (resources, mut media) = (Arc::clone(&target.resources), target.media.get());
+        // A wideband target may be Opus, which has more to give.
+        if media.rate == SampleRate::WIDE && spec.format.rate > Some(SampleRate::WIDE) {
+            media.rate = SampleRate::FULL;
+            self.fullband = Some(target.endpoint.wish_for_fullband());
+        }
         let (owner, disposition) = (context.address().into(), Arc::clone(&self.disposition));
         let opening = async move {
             let locate = |uri: &Option<Arc<str>>| {

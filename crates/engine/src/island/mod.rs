@@ -133,7 +133,8 @@ impl Island {
                 let Body::Leg(leg) = &mut member.body else {
                     return;
                 };
-                let wanted = !member.outbound.is_empty()
+                let wanted = (member.outbound.iter())
+                    .any(|&index| self.streams[index].needs_voice())
                     || member.patches.iter().any(PatchState::wants_voice);
                 leg.receive(wanted, period, now, scratch);
                 let tick = &mut Tick::new(now, period, member.rate, &mut scratch.tools);

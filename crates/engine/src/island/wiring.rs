@@ -25,6 +25,7 @@ impl Island {
             self.period = period;
             self.drop_frames_in_flight();
         }
+        crate::fullband::choose(&mut self.members, &self.streams);
         self.choose_rates();
         self.wire_audio();
         self.find_reverse_streams();
@@ -107,6 +108,8 @@ impl Island {
                 stream.frame.set_silent();
             }
             (wiring.rate, wiring.law) = (target.rate, target.law());
+            let codec = target.leg().and_then(|leg| leg.media.audio()?.codec());
+            wiring.shares_encoder = codec.is_some_and(sound::is_worth_sharing);
         }
     }
 

@@ -177,6 +177,9 @@ impl LegState {
         let mut ear = Frame::default();
         for &index in inbound {
             patch::absorb(&mut ear, &mut streams[index].frame);
+            if let Some(origin) = streams[index].origin.take() {
+                tick.origin = Some(origin);
+            }
         }
         patch::run_beside(patches, |_| &self.voice, &mut ear, tick);
         self.voice.set_silent();
@@ -192,6 +195,9 @@ impl LegState {
         if let Some(mut audio) = self.media.audio_channel() {
             for &signal in &tick.tools.keys {
                 audio.send_dtmf(signal);
+            }
+            if let Some(origin) = tick.origin.take() {
+                audio.expect(origin);
             }
             audio.push(tick.now, tick.period, &mut ear);
         }

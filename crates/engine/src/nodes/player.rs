@@ -150,6 +150,9 @@ impl Player {
             && reading.segment.form == form
             && writer.len() < length
         {
+            if let Some(origin) = reading.origin(writer.len()) {
+                tick.origin = Some(origin);
+            }
             let progress = reading.read(writer, length);
             if has_screen && reading.segment.pictures.is_some() {
                 let timeline = tick.timeline() + form.rate().duration_of(writer.len());

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use formats::{Form, Law, VideoCodec};
 use rtp::Footprint;
-use sound::{Clip, Frame, g711};
+use sound::{Clip, Frame, Origin, g711};
 use video::Picture;
 
 use crate::feed::{Feed, Next};
@@ -138,6 +138,16 @@ impl Reading {
 
     pub(super) fn position(&self) -> Duration {
         self.segment.form.rate().duration_of(self.position)
+    }
+
+    /// Of a frame in which it goes on after `written` samples.
+    pub(super) fn origin(&self, written: usize) -> Option<Origin> {
+        match &self.segment.sound {
+            Some(Sound::Whole(clip)) if self.position < clip.len() => {
+                Origin::in_clip(clip, self.position as i64 - written as i64)
+            }
+            _ => None,
+        }
     }
 
     /// Whether it has less than `time` to go. Streamed sound is near its end once it is all read.

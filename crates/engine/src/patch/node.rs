@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use formats::{SampleRate, VideoCodec};
 use rtp::{DtmfSignal, Footprint};
-use sound::Frame;
+use sound::{Frame, Origin};
 use video::Picture;
 
 use crate::scratch::Tools;
@@ -56,6 +56,8 @@ pub struct Tick<'a> {
     pub(crate) showing: Option<VideoCodec>,
     /// A node cannot go on without a key frame.
     pub(crate) wants_key_frame: bool,
+    /// Of the prompt that was last played.
+    pub(crate) origin: Option<Origin>,
 }
 
 impl<'a> Tick<'a> {
@@ -75,6 +77,7 @@ impl<'a> Tick<'a> {
             dtmf_blocked: false,
             showing: None,
             wants_key_frame: false,
+            origin: None,
         }
     }
 

@@ -3,6 +3,7 @@
 mod allocation;
 mod conferences;
 mod faults;
+mod fullband;
 mod host;
 mod islands;
 mod joins;
@@ -15,6 +16,7 @@ mod polled_bridges;
 mod queueing;
 mod recording;
 mod rig;
+mod sharing;
 mod signals;
 mod threads;
 mod topology;

@@ -89,6 +89,8 @@ pub enum AudioCodec {
     /// Mono, at a multiple of 100 Hz from 8 to 48 kHz, so that 10 ms is a whole number of samples.
     L16(SampleRate),
     Opus,
+    /// Opus as we run it at 48 kHz. SDP knows only [`Self::Opus`], and the packets of both mix freely.
+    FullbandOpus,
 }
 
 impl AudioCodec {
@@ -97,12 +99,23 @@ impl AudioCodec {
         Codec::Audio(self).info()
     }
 
-    /// The rate of the sound that we decode and encode. Opus codes at any rate; we run it wideband.
+    /// The rate of the sound that we decode and encode. Opus codes at any rate; we mostly run it wideband.
     #[inline]
     pub fn sample_rate(self) -> SampleRate {
         match self {
             Self::L16(rate) => rate,
+            Self::FullbandOpus => SampleRate::FULL,
             _ => self.info().sample_rate,
+        }
+    }
+
+    /// Changes only Opus. With `false` it is the codec that SDP agreed on.
+    #[inline]
+    pub fn with_fullband(self, is_fullband: bool) -> Self {
+        match self {
+            Self::Opus | Self::FullbandOpus if is_fullband => Self::FullbandOpus,
+            Self::FullbandOpus => Self::Opus,
+            other => other,
         }
     }
 

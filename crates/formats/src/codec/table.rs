@@ -40,7 +40,7 @@ table! {
         read: |info, clock, _| matches!(clock.0, 8000 | 16_000).then_some(info.codec),
         ..CodecInfo::audio("G722", AudioCodec::G722)
     },
-    Codec::Audio(AudioCodec::Opus) => CodecInfo {
+    Codec::Audio(AudioCodec::Opus | AudioCodec::FullbandOpus) => CodecInfo {
         clock: ClockRate(48_000),
         sample_rate: SampleRate::WIDE,
         // It always says two, whatever it carries (RFC 7587 §7).

@@ -35,6 +35,7 @@ pub(super) struct Incoming {
     /// Made for the first packet that somebody listens to.
     playout: Option<Box<Playout>>,
     unheard: bool,
+    pub(super) is_fullband: bool,
     events: EventReader,
     /// Only where the call has no telephone-event.
     tones: Option<Box<ToneListener>>,
@@ -143,11 +144,11 @@ impl Incoming {
         if self.unheard {
             return;
         }
-        self.playout
-            .take_if(|playout| playout.codec() != sound.codec);
+        let codec = sound.codec.with_fullband(self.is_fullband);
+        self.playout.take_if(|playout| playout.codec() != codec);
         let playout = self
             .playout
-            .get_or_insert_with(|| Box::new(Playout::new(sound.codec)));
+            .get_or_insert_with(|| Box::new(Playout::new(codec)));
         self.late += u64::from(playout.insert(sound) == Insertion::Late);
     }
 

@@ -14,7 +14,7 @@ mod sound_check;
 use std::time::{Duration, Instant};
 
 use formats::{AudioCodec, TrackSpec};
-use sound::Frame;
+use sound::{Frame, Origin};
 
 use crate::packet::Packet;
 use crate::{AudioChannel, DtmfSignal, Footprint, Inbox, Statistics};
@@ -47,6 +47,14 @@ impl AudioTrack {
         self.outgoing.as_ref().map(|outgoing| outgoing.codec)
     }
 
+    /// Whether Opus is encoded and decoded at 48 kHz. Say it again after each new session.
+    pub fn set_fullband(&mut self, is_fullband: bool) {
+        self.incoming.is_fullband = is_fullband;
+        if let Some(outgoing) = &mut self.outgoing {
+            outgoing.set_fullband(is_fullband);
+        }
+    }
+
     pub fn ptime(&self) -> Option<Duration> {
         self.outgoing.as_ref().map(|outgoing| outgoing.ptime)
     }
@@ -74,6 +82,14 @@ impl AudioTrack {
     pub fn send_dtmf(&mut self, signal: DtmfSignal) {
         if let Some(outgoing) = &mut self.outgoing {
             outgoing.signal(signal);
+        }
+    }
+
+    /// Says where the next frame that is pushed may have come from, so that it need not be encoded
+    /// if another call has had it.
+    pub fn expect(&mut self, origin: Origin) {
+        if let Some(outgoing) = &mut self.outgoing {
+            outgoing.expect(origin);
         }
     }
 

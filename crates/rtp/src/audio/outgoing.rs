@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use formats::{AudioCodec, AudioFormat, Parameters, PayloadType};
-use sound::{Buffer, Converter, Encoder, Frame, g711};
+use sound::{Buffer, Converter, Frame, Origin, SharingEncoder, g711};
 
 use super::relay::Relay;
 use super::sample_queue::SampleQueue;
@@ -26,7 +26,8 @@ pub(super) struct Outgoing {
     payload_type: PayloadType,
     position: Position,
     converter: Converter,
-    encoder: Encoder,
+    /// Boxed, as a G.711 call never touches it.
+    encoder: Box<SharingEncoder>,
     /// The peer's, for which the encoder was made.
     pub(super) parameters: Parameters,
     /// Sound that does not fill a packet yet.
@@ -76,7 +77,7 @@ impl Outgoing {
         if let Some(mut before) = before {
             if before.fits(format) {
                 if before.parameters != format.parameters {
-                    before.encoder = Encoder::for_peer(codec, &format.parameters);
+                    *before.encoder = SharingEncoder::for_peer(before.codec, &format.parameters);
                     before.parameters = format.parameters.clone();
                 }
                 (before.ptime, before.payload_type) = (format.ptime, format.payload_type);
@@ -95,7 +96,7 @@ impl Outgoing {
                 marker: true,
             },
             converter: Converter::default(),
-            encoder: Encoder::for_peer(codec, &format.parameters),
+            encoder: Box::new(SharingEncoder::for_peer(codec, &format.parameters)),
             parameters: format.parameters.clone(),
             queue: SampleQueue::new(codec),
             digits: DtmfSender::new(format),
@@ -105,11 +106,24 @@ impl Outgoing {
 
     /// Whether a digit that is being sent can go on under `format`.
     pub(super) fn fits(&self, format: &AudioFormat) -> bool {
-        self.codec == format.codec && self.digits.fits(format)
+        self.codec.with_fullband(false) == format.codec.with_fullband(false)
+            && self.digits.fits(format)
     }
 
     pub(super) fn signal(&mut self, signal: DtmfSignal) {
         self.digits.signal(signal);
+    }
+
+    pub(super) fn set_fullband(&mut self, is_fullband: bool) {
+        let codec = self.codec.with_fullband(is_fullband);
+        if codec != self.codec {
+            (self.codec, self.queue) = (codec, SampleQueue::new(codec));
+            *self.encoder = SharingEncoder::for_peer(codec, &self.parameters);
+        }
+    }
+
+    pub(super) fn expect(&mut self, origin: Origin) {
+        self.encoder.expect(origin, self.queue.len());
     }
 
     pub(super) fn has_digits(&self) -> bool {
@@ -239,6 +253,9 @@ impl Outgoing {
     }
 
     pub(super) fn trace(&self, footprint: &mut Footprint) {
+        if let SampleQueue::Linear(..) = self.queue {
+            footprint.add(&*self.encoder);
+        }
         if let Some(relay) = &self.relay {
             footprint.add(&**relay);
         }
@@ -247,7 +264,8 @@ impl Outgoing {
 
 /// Whether a payload of one codec needs at most a table to become one of the other.
 pub(super) fn passes_as(from: AudioCodec, to: AudioCodec) -> bool {
-    from == to || matches!((from, to), (AudioCodec::G711(_), AudioCodec::G711(_)))
+    from.with_fullband(false) == to.with_fullband(false)
+        || matches!((from, to), (AudioCodec::G711(_), AudioCodec::G711(_)))
 }
 
 /// Adds exactly one period, whatever the frame holds.

@@ -1,7 +1,7 @@
 //! Sound between packets and steps, which differ in length. G.711 stays in its codes.
 
 use formats::{AudioCodec, Law, SampleRate};
-use sound::{Buffer, Encoder, Frame, g711};
+use sound::{Buffer, Frame, SharingEncoder, g711};
 
 /// First in, first out. Lengths are in samples at the codec's rate.
 pub(super) enum SampleQueue {
@@ -69,7 +69,11 @@ impl SampleQueue {
         self.remove_oldest(count);
     }
 
-    pub(super) fn take_payload(&mut self, count: usize, encoder: &mut Encoder) -> Buffer<u8> {
+    pub(super) fn take_payload(
+        &mut self,
+        count: usize,
+        encoder: &mut SharingEncoder,
+    ) -> Buffer<u8> {
         let mut payload = Buffer::default();
         match self {
             Self::G711(_, codes) => payload.set(&codes[..count]),

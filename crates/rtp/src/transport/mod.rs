@@ -211,5 +211,8 @@ impl Transport {
 
     pub(crate) fn trace(&self, footprint: &mut Footprint) {
         footprint.add(&*self.rtp.socket);
+        if let Some(srtp) = &self.srtp {
+            srtp.trace(footprint);
+        }
     }
 }

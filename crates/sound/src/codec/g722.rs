@@ -60,6 +60,10 @@ pub(super) struct Encoder(State);
 pub(super) struct Decoder(State);
 
 impl Encoder {
+    pub(super) fn retrace(&mut self, codes: &[u8]) {
+        codes.iter().for_each(|&code| self.0.adapt(code));
+    }
+
     pub(super) fn encode(&mut self, samples: &[i16], codes: &mut Vec<u8>) {
         let start = codes.len();
         codes.resize(start + samples.len() / 2, 0);

@@ -32,14 +32,16 @@ pub fn packet_duration(codec: AudioCodec, payload: &[u8]) -> Option<Duration> {
         AudioCodec::G722 => bytes * 2,
         AudioCodec::G726 { bits, .. } => (bytes * 8).checked_div(bits.into())?,
         AudioCodec::L16(_) => bytes.is_multiple_of(2).then_some(bytes / 2)?,
-        AudioCodec::Opus => opus::samples_in(payload)?,
+        AudioCodec::Opus | AudioCodec::FullbandOpus => {
+            opus::samples_in(payload, codec.sample_rate())?
+        }
     };
     (samples > 0).then(|| codec.sample_rate().duration_of(samples))
 }
 
 /// Whether any payload that one peer may send is within what another takes, by the `a=fmtp` of each.
 pub fn suits_listener(codec: AudioCodec, _speaker: &Parameters, listener: &Parameters) -> bool {
-    codec != AudioCodec::Opus || !opus::is_limited(listener)
+    codec.with_fullband(false) != AudioCodec::Opus || !opus::is_limited(listener)
 }
 
 pub struct Encoder(Encoding);
@@ -67,8 +69,19 @@ impl Encoder {
                 Encoding::G726(Box::new(g726::Coder::new(bits, packing)))
             }
             AudioCodec::L16(_) => Encoding::L16,
-            AudioCodec::Opus => Encoding::Opus(Box::new(opus::Encoder::new(parameters))),
+            AudioCodec::Opus | AudioCodec::FullbandOpus => Encoding::Opus(Box::new(
+                opus::Encoder::new(codec.sample_rate(), parameters),
+            )),
         })
+    }
+
+    /// Brings an ADPCM encoder to the state of a decoder that has just had `codes`.
+    pub(crate) fn retrace(&mut self, codes: &[u8]) {
+        match &mut self.0 {
+            Encoding::G722(encoder) => encoder.retrace(codes),
+            Encoding::G726(coder) => coder.decode(codes, &mut Vec::new()),
+            _ => {}
+        }
     }
 
     /// Appends one payload, for 10, 20 … 60 ms of sound at the codec's sample rate.
@@ -103,7 +116,9 @@ impl Decoder {
                 Decoding::G726(Box::new(g726::Coder::new(bits, packing)))
             }
             AudioCodec::L16(rate) => Decoding::L16(rate),
-            AudioCodec::Opus => Decoding::Opus(Box::new(opus::Decoder::new())),
+            AudioCodec::Opus | AudioCodec::FullbandOpus => {
+                Decoding::Opus(Box::new(opus::Decoder::new(codec.sample_rate())))
+            }
         })
     }
 

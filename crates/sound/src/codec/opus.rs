@@ -1,4 +1,4 @@
-//! Opus (RFC 6716), mono and wideband.
+//! Opus (RFC 6716), mono, and wideband or fullband.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
@@ -7,9 +7,10 @@ use opus_pure::{Application, Bandwidth, OpusDecoder, OpusEncoder, RateControl, R
 
 use super::BadPacket;
 
-const RATE: i32 = SampleRate::WIDE.0 as i32;
-const SAMPLES_IN_10_MS: usize = RATE as usize / 100;
-const BITS_A_SECOND: i32 = 28_000;
+const WIDE: i32 = SampleRate::WIDE.0 as i32;
+const WIDEBAND_BITS_A_SECOND: i32 = 28_000;
+/// The top of what RFC 7587 §3.1.1 gives for fullband speech.
+const FULLBAND_BITS_A_SECOND: i32 = 40_000;
 /// The least that a peer may ask for (RFC 7587 §6.1).
 const LEAST_BITS_A_SECOND: i32 = 6000;
 /// No peer spends more on wideband speech, so a higher limit is none.
@@ -18,17 +19,17 @@ const AMPLE_BITS_A_SECOND: i32 = 64_000;
 const EXPECTED_LOSS: i32 = 10;
 /// Of 10. The higher settings cost several times as much, and save bits that we can spare.
 const COMPLEXITY: i32 = 1;
-/// Room for 60 ms at three times the mean bit rate.
+/// Room for 60 ms at twice the highest mean bit rate.
 const MOST_BYTES: usize = 640;
 
-pub(super) fn samples_in(payload: &[u8]) -> Option<usize> {
-    opus_pure::packet::samples(payload, RATE).ok()
+pub(super) fn samples_in(payload: &[u8], rate: SampleRate) -> Option<usize> {
+    opus_pure::packet::samples(payload, rate.0 as i32).ok()
 }
 
 /// Whether a listener takes less than what we let a speaker send.
 pub(super) fn is_limited(listener: &Parameters) -> bool {
     limit(listener, "maxaveragebitrate") < AMPLE_BITS_A_SECOND
-        || limit(listener, "maxplaybackrate") < RATE
+        || limit(listener, "maxplaybackrate") < WIDE
 }
 
 fn limit(parameters: &Parameters, name: &str) -> i32 {
@@ -42,12 +43,23 @@ pub(super) struct Encoder {
 }
 
 impl Encoder {
-    pub(super) fn new(parameters: &Parameters) -> Self {
-        let mut opus = OpusEncoder::new(RATE, 1, Application::Voip).expect("Opus has this rate");
+    pub(super) fn new(rate: SampleRate, parameters: &Parameters) -> Self {
+        let rate = rate.0 as i32;
+        let mut opus = OpusEncoder::new(rate, 1, Application::Voip).expect("Opus has this rate");
         let most_bits = limit(parameters, "maxaveragebitrate");
-        opus.bitrate_bps = most_bits.clamp(LEAST_BITS_A_SECOND, BITS_A_SECOND);
+        let mut heard_rate = limit(parameters, "maxplaybackrate").min(rate);
+        // Too few bits are better spent on the voice's own band.
+        if most_bits < WIDEBAND_BITS_A_SECOND {
+            heard_rate = heard_rate.min(WIDE);
+        }
+        let bits = if heard_rate < 24_000 {
+            WIDEBAND_BITS_A_SECOND
+        } else {
+            FULLBAND_BITS_A_SECOND
+        };
+        opus.bitrate_bps = most_bits.clamp(LEAST_BITS_A_SECOND, bits);
         // A varying rate runs above its target on some sounds.
-        if most_bits < BITS_A_SECOND * 5 / 4 || parameters.get("cbr") == Some("1") {
+        if most_bits < bits * 5 / 4 || parameters.get("cbr") == Some("1") {
             opus.rate_control = RateControl::Cbr;
         }
         if parameters.get("useinbandfec") == Some("1") {
@@ -56,10 +68,12 @@ impl Encoder {
         opus.complexity = COMPLEXITY;
         // With one mode and one bandwidth, any frames can share a packet.
         opus.signal_type = Some(opus_pure::Signal::Voice);
-        opus.force_bandwidth = Some(match limit(parameters, "maxplaybackrate") {
+        opus.force_bandwidth = Some(match heard_rate {
             ..12_000 => Bandwidth::Narrowband,
-            12_000..RATE => Bandwidth::Mediumband,
-            _ => Bandwidth::Wideband,
+            12_000..WIDE => Bandwidth::Mediumband,
+            WIDE..24_000 => Bandwidth::Wideband,
+            24_000..48_000 => Bandwidth::Superwideband,
+            _ => Bandwidth::Fullband,
         });
         Self {
             opus,
@@ -70,13 +84,17 @@ impl Encoder {
     /// Appends nothing for a length that Opus cannot carry.
     pub(super) fn encode(&mut self, samples: &[i16], payload: &mut Vec<u8>) {
         let start = payload.len();
-        let outcome = match samples.len() / SAMPLES_IN_10_MS {
+        let outcome = match samples.len() / self.samples_in_10_ms() {
             3 | 5 => self.encode_in_parts(samples, payload),
             _ => self.encode_whole(samples, payload),
         };
         if outcome.is_err() {
             payload.truncate(start);
         }
+    }
+
+    fn samples_in_10_ms(&self) -> usize {
+        self.opus.sample_rate() as usize / 100
     }
 
     fn encode_whole(&mut self, samples: &[i16], payload: &mut Vec<u8>) -> opus_pure::Result<()> {
@@ -90,7 +108,7 @@ impl Encoder {
     fn encode_in_parts(&mut self, samples: &[i16], payload: &mut Vec<u8>) -> opus_pure::Result<()> {
         let mut bytes = [0; MOST_BYTES / 5];
         self.joiner.clear();
-        for part in samples.chunks(SAMPLES_IN_10_MS) {
+        for part in samples.chunks(self.samples_in_10_ms()) {
             let size = self.opus.encode_s16(part, part.len(), &mut bytes)?;
             self.joiner.cat(&bytes[..size])?;
         }
@@ -101,8 +119,12 @@ impl Encoder {
 pub(super) struct Decoder(OpusDecoder);
 
 impl Decoder {
-    pub(super) fn new() -> Self {
-        Self(OpusDecoder::new(RATE, 1).expect("Opus has this rate"))
+    pub(super) fn new(rate: SampleRate) -> Self {
+        Self(OpusDecoder::new(rate.0 as i32, 1).expect("Opus has this rate"))
+    }
+
+    fn rate(&self) -> SampleRate {
+        SampleRate(self.0.sample_rate() as u32)
     }
 
     pub(super) fn decode(
@@ -111,7 +133,7 @@ impl Decoder {
         samples: &mut Vec<i16>,
     ) -> Result<(), BadPacket> {
         const BAD: BadPacket = BadPacket(AudioCodec::Opus);
-        let count = samples_in(payload).ok_or(BAD)?;
+        let count = samples_in(payload, self.rate()).ok_or(BAD)?;
         self.run(count, samples, |opus, room| {
             opus.decode_s16(payload, count, room)
         })
@@ -132,12 +154,13 @@ impl Decoder {
     /// Opus conceals only whole frames.
     pub(super) fn conceal(&mut self, count: usize, samples: &mut Vec<i16>) -> bool {
         let start = samples.len();
-        let mut frames = 0..count / SAMPLES_IN_10_MS;
+        let in_10_ms = self.rate().0 as usize / 100;
+        let mut frames = 0..count / in_10_ms;
         // An empty payload stands for a lost one.
         let lost =
             |opus: &mut OpusDecoder, room: &mut [i16]| opus.decode_s16(&[], room.len(), room);
-        let is_done = count.is_multiple_of(SAMPLES_IN_10_MS)
-            && frames.all(|_| self.run(SAMPLES_IN_10_MS, samples, lost).is_some());
+        let is_done = count.is_multiple_of(in_10_ms)
+            && frames.all(|_| self.run(in_10_ms, samples, lost).is_some());
         samples.resize(if is_done { start + count } else { start }, 0);
         is_done
     }
@@ -154,7 +177,7 @@ impl Decoder {
         let decode = || decode(&mut self.0, &mut samples[start..]);
         let decoded = catch_unwind(AssertUnwindSafe(decode)).map_or_else(
             |_| {
-                *self = Self::new();
+                *self = Self::new(self.rate());
                 None
             },
             Result::ok,

@@ -28,7 +28,7 @@ fn no_running_codec_allocates_but_for_a_little_in_opus() {
                 decoder.decode(&payload, &mut copy).unwrap();
             });
             // The Opus library's encoder copies each frame to the heap for a moment.
-            let allowed = if codec == AudioCodec::Opus {
+            let allowed = if codec.with_fullband(false) == AudioCodec::Opus {
                 16 * 1024
             } else {
                 0

@@ -14,6 +14,7 @@ pub(crate) fn all_codecs() -> Vec<AudioCodec> {
         AudioCodec::G722,
         AudioCodec::L16(SampleRate(44_100)),
         AudioCodec::Opus,
+        AudioCodec::FullbandOpus,
     ];
     for packing in [G726Packing::LowBitsFirst, G726Packing::HighBitsFirst] {
         codecs.extend((2..=5).map(|bits| AudioCodec::G726 { bits, packing }));

@@ -87,6 +87,7 @@ pub(crate) struct Rig {
     pub(crate) shards: Vec<Shard>,
     /// By the shards' steps, and not by the phones.
     pub(crate) allocations: u64,
+    pub(crate) bytes_held: i64,
     epoch: Instant,
     pub(crate) elapsed: Duration,
     network: Network,
@@ -101,6 +102,7 @@ impl Rig {
             engine,
             shards,
             allocations: 0,
+            bytes_held: 0,
             epoch,
             elapsed: Duration::ZERO,
             network: Network::new(1),
@@ -206,7 +208,9 @@ impl Rig {
                     .for_each(|camera| camera.send(now, self.elapsed));
             }
             let step = || self.shards.iter_mut().for_each(|shard| shard.step(now));
-            self.allocations += allocation_counter::measure(step).count_total;
+            let memory = allocation_counter::measure(step);
+            self.allocations += memory.count_total;
+            self.bytes_held += memory.bytes_current;
             for (phone, camera) in &mut self.phones {
                 phone.receive(now, self.elapsed);
                 camera

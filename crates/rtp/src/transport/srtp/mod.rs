@@ -1,44 +1,54 @@
 //! SRTP and SRTCP (RFC 3711), with replay protection, across changes of key.
-//! The library allocates once for each packet.
+//! RTP allocates nothing. RTCP, which comes every few seconds, goes through the library.
 
 mod clear_rtcp;
 mod peer_key;
-
-use std::ops::Deref;
+mod replay;
+mod rtp_cipher;
+mod session_keys;
 
 use formats::{MasterKey, Protection, SrtpSuite};
 use rtc_srtp::context::Context;
-use rtc_srtp::option::{srtcp_replay_protection, srtp_replay_protection};
+use rtc_srtp::option::srtcp_replay_protection;
 use rtc_srtp::protection_profile::ProtectionProfile;
+use smallvec::SmallVec;
+use sound::Buffer;
 
+use crate::Footprint;
 use clear_rtcp::ClearRtcp;
 use peer_key::PeerKey;
+use rtp_cipher::{Outline, RtpCipher};
 
 /// In packets.
 const REPLAY_WINDOW: usize = 256;
-/// The library keeps a replay window for every SSRC that it has seen, so one key may serve only so many.
+/// Every SSRC has a replay window, so one key may serve only so many.
 const MOST_SOURCES: usize = 256;
 const FIXED_HEADER_BYTES: usize = 12;
 
 pub(super) struct Srtp {
     terms: Protection,
     /// `None` for a key of the wrong size, under which nothing is sent.
-    outgoing: Option<Context>,
+    rtp: Option<RtpCipher>,
+    /// The highest packet index of each of our SSRCs under this key.
+    sent: SmallVec<[(u32, u64); 2]>,
+    rtcp: Option<Context>,
     clear_rtcp: Option<ClearRtcp>,
     /// Those of the terms, and then those from before, until one of the new ones is heard.
     incoming: Vec<PeerKey>,
     /// The highest packet index of each SSRC under any key, the newest SSRC last.
-    indexes: Vec<(u32, u64)>,
+    indexes: SmallVec<[(u32, u64); 2]>,
 }
 
 impl Srtp {
     pub(super) fn new(terms: &Protection) -> Self {
         let mut srtp = Self {
             terms: terms.clone(),
-            outgoing: context(terms.suite, &terms.ours),
+            rtp: RtpCipher::new(terms.suite, &terms.ours),
+            sent: SmallVec::new(),
+            rtcp: context(terms.suite, &terms.ours),
             clear_rtcp: ClearRtcp::new(terms.suite, &terms.ours),
             incoming: Vec::new(),
-            indexes: Vec::new(),
+            indexes: SmallVec::new(),
         };
         srtp.rekey(terms);
         srtp
@@ -47,7 +57,9 @@ impl Srtp {
     /// A key that stays keeps its rollover counter and its replay window.
     pub(super) fn rekey(&mut self, terms: &Protection) {
         if (terms.suite, &terms.ours) != (self.terms.suite, &self.terms.ours) {
-            self.outgoing = context(terms.suite, &terms.ours);
+            self.rtp = RtpCipher::new(terms.suite, &terms.ours);
+            self.sent.clear();
+            self.rtcp = context(terms.suite, &terms.ours);
             self.clear_rtcp = ClearRtcp::new(terms.suite, &terms.ours);
         }
         let mut former = std::mem::take(&mut self.incoming);
@@ -62,16 +74,22 @@ impl Srtp {
         self.terms = terms.clone();
     }
 
-    pub(super) fn protect_rtp(
-        &mut self,
-        plain: &[u8],
-    ) -> Option<impl Deref<Target = [u8]> + use<>> {
-        self.outgoing.as_mut()?.encrypt_rtp(plain).ok()
+    pub(super) fn protect_rtp(&mut self, plain: &[u8]) -> Option<Buffer<u8>> {
+        let outline = Outline::of(plain)?;
+        let known = self.sent.iter().position(|each| each.0 == outline.ssrc);
+        let source = known.unwrap_or_else(|| {
+            self.sent.push((outline.ssrc, outline.sequence.into()));
+            self.sent.len() - 1
+        });
+        let highest = &mut self.sent[source].1;
+        let index = outline.index_near(*highest);
+        *highest = index.max(*highest);
+        self.rtp.as_mut()?.seal(plain, outline, index)
     }
 
     pub(super) fn protect_rtcp(&mut self, plain: &[u8]) -> Option<Vec<u8>> {
         // The library always encrypts, but its index serves either way, and so is never used twice.
-        let secret = self.outgoing.as_mut()?.encrypt_rtcp(plain).ok()?;
+        let secret = self.rtcp.as_mut()?.encrypt_rtcp(plain).ok()?;
         if !self.terms.has_clear_rtcp {
             return Some(secret.into());
         }
@@ -79,16 +97,13 @@ impl Srtp {
         signer.sign(plain, signer.index_of(&secret)?)
     }
 
-    pub(super) fn reveal_rtp(
-        &mut self,
-        secret: &[u8],
-    ) -> Option<impl Deref<Target = [u8]> + use<>> {
-        let header = outline(secret)?;
+    pub(super) fn reveal_rtp(&mut self, secret: &[u8]) -> Option<Buffer<u8>> {
+        let header = Outline::of(secret)?;
         let source = self.indexes.iter().position(|each| each.0 == header.ssrc);
         let reached = source.map_or(0, |source| self.indexes[source].1);
         let mut keys = self.incoming.iter_mut().enumerate();
         let (key, (plain, index)) =
-            keys.find_map(|(place, key)| Some((place, key.reveal_rtp(secret, &header, reached)?)))?;
+            keys.find_map(|(place, key)| Some((place, key.reveal_rtp(secret, header, reached)?)))?;
         if key < self.terms.theirs.len() {
             self.incoming.truncate(self.terms.theirs.len());
         }
@@ -106,9 +121,9 @@ impl Srtp {
 
     /// Whether a packet that was refused has a number that its stream has just passed.
     pub(super) fn may_be_duplicate(&self, secret: &[u8]) -> bool {
-        outline(secret).is_some_and(|header| {
+        Outline::of(secret).is_some_and(|header| {
             self.indexes.iter().any(|&(ssrc, index)| {
-                let behind = (index as u16).wrapping_sub(header.sequence_number);
+                let behind = (index as u16).wrapping_sub(header.sequence);
                 ssrc == header.ssrc && usize::from(behind) < REPLAY_WINDOW
             })
         })
@@ -116,6 +131,16 @@ impl Srtp {
 
     pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
         (self.incoming.iter_mut()).find_map(|key| key.reveal_rtcp(secret))
+    }
+
+    pub(super) fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self);
+        if let Some(cipher) = &self.rtp {
+            cipher.trace(footprint);
+        }
+        if let Some(key) = self.incoming.first() {
+            key.trace(footprint);
+        }
     }
 }
 
@@ -130,30 +155,12 @@ fn profile(suite: SrtpSuite) -> ProtectionProfile {
     }
 }
 
+/// For RTCP.
 fn context(suite: SrtpSuite, master: &MasterKey) -> Option<Context> {
     let (key, salt) = master.bytes.split_at_checked(suite.key_bytes())?;
     let provider = rtc_srtp::crypto::default_provider().ok()?;
-    let rtp = Some(srtp_replay_protection(REPLAY_WINDOW));
     let rtcp = Some(srtcp_replay_protection(REPLAY_WINDOW));
-    Context::new(key, salt, profile(suite), rtp, rtcp, provider.crypto()).ok()
-}
-
-/// What decryption needs of a header: SSRC, sequence number and size. The library's own reader
-/// would take the extensions apart, allocating for each, before the packet is authenticated.
-fn outline(packet: &[u8]) -> Option<rtc_rtp::Header> {
-    let first = *packet.first()?;
-    let mut extra_bytes = 4 * usize::from(first & 0x0F);
-    if first & 0x10 != 0 {
-        let words = u16::from_be_bytes(field(packet, FIXED_HEADER_BYTES + extra_bytes + 2)?);
-        extra_bytes += 4 + 4 * usize::from(words);
-    }
-    Some(rtc_rtp::Header {
-        sequence_number: u16::from_be_bytes(field(packet, 2)?),
-        ssrc: u32::from_be_bytes(field(packet, 8)?),
-        extension: extra_bytes > 0,
-        extensions_padding: extra_bytes.saturating_sub(4),
-        ..Default::default()
-    })
+    Context::new(key, salt, profile(suite), None, rtcp, provider.crypto()).ok()
 }
 
 fn field<const N: usize>(packet: &[u8], at: usize) -> Option<[u8; N]> {

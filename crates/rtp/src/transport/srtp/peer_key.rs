@@ -2,46 +2,33 @@
 //! rollover counter, as RFC 3711 §3.3.1 says, or begun again at zero, as many do. Both are tried.
 
 use std::borrow::Cow;
-use std::ops::Deref;
 
 use formats::{MasterKey, SrtpSuite};
-use rtc_rtp::Header;
 use rtc_srtp::context::Context;
+use smallvec::SmallVec;
+use sound::Buffer;
 
 use super::clear_rtcp::ClearRtcp;
-use super::{FIXED_HEADER_BYTES, MOST_SOURCES, context, field, profile};
-
-/// The longest step that is taken as forwards.
-const HALF_SEQUENCE: u64 = 0x7FFF;
-/// Two weeks of 20 ms packets. It bounds the work of carrying a counter over.
-const HIGHEST_CARRIED_INDEX: u64 = 1024 << 16;
+use super::replay::ReplayWindow;
+use super::rtp_cipher::{Outline, RtpCipher};
+use super::{MOST_SOURCES, context, field, profile};
+use crate::Footprint;
 
 pub(super) struct PeerKey {
     suite: SrtpSuite,
     master: MasterKey,
-    /// For streams whose counter starts at zero, and for RTCP.
-    fresh: Option<Context>,
-    /// For streams whose counter goes on. Made when one may need it.
-    carried: Option<Box<Context>>,
-    sources: Vec<Source>,
+    rtp: Option<RtpCipher>,
+    rtcp: Option<Context>,
+    sources: SmallVec<[Source; 1]>,
     clear_rtcp: Option<ClearRtcp>,
 }
 
 #[derive(Default)]
 struct Source {
     ssrc: u32,
-    counter: Counter,
-    /// The highest packet index that its context has seen.
-    index: u64,
+    /// From its first RTP packet on.
+    window: Option<ReplayWindow>,
     clear_rtcp_index: Option<u32>,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Counter {
-    #[default]
-    Unknown,
-    Fresh,
-    Carried,
 }
 
 impl PeerKey {
@@ -49,9 +36,9 @@ impl PeerKey {
         Self {
             suite,
             master: master.clone(),
-            fresh: context(suite, master),
-            carried: None,
-            sources: Vec::new(),
+            rtp: RtpCipher::new(suite, master),
+            rtcp: context(suite, master),
+            sources: SmallVec::new(),
             clear_rtcp: None,
         }
     }
@@ -61,43 +48,43 @@ impl PeerKey {
     }
 
     pub(super) fn has_been_heard(&self) -> bool {
-        (self.sources.iter()).any(|source| source.counter != Counter::Unknown)
+        (self.sources.iter()).any(|source| source.window.is_some())
     }
 
     /// Also gives the stream's highest index. `reached` is what that was, under any key.
     pub(super) fn reveal_rtp(
         &mut self,
         secret: &[u8],
-        header: &Header,
+        outline: Outline,
         reached: u64,
-    ) -> Option<(impl Deref<Target = [u8]> + use<>, u64)> {
-        let secret = self.without_mki(secret, profile(self.suite).rtp_auth_tag_len())?;
-        let open = |context: &mut Context| context.decrypt_rtp_with_header(&secret, header).ok();
-        let (plain, counter) = match self.counter_of(header.ssrc)? {
-            Counter::Fresh => (open(self.fresh.as_mut()?)?, Counter::Fresh),
-            Counter::Carried => (open(self.carried.as_mut()?)?, Counter::Carried),
-            Counter::Unknown => match open(self.fresh.as_mut()?) {
-                Some(plain) => {
-                    self.source(header.ssrc).index = header.sequence_number.into();
-                    (plain, Counter::Fresh)
-                }
-                None => (open(self.carry(header.ssrc, reached)?)?, Counter::Carried),
-            },
-        };
-        let source = self.source(header.ssrc);
-        let step = header.sequence_number.wrapping_sub(source.index as u16) as i16;
-        source.index += step.max(0) as u64;
-        source.counter = counter;
-        Some((plain, source.index))
+    ) -> Option<(Buffer<u8>, u64)> {
+        self.has_room_for(outline.ssrc).then_some(())?;
+        let (cipher, mki) = (self.rtp.as_mut()?, &self.master.mki);
+        let mut open = |index| Some((cipher.open(secret, mki, outline, index)?, index));
+        let source = self
+            .sources
+            .iter_mut()
+            .find(|each| each.ssrc == outline.ssrc);
+        if let Some(window) = source.and_then(|source| source.window.as_mut()) {
+            let index = outline.index_near(window.highest);
+            let (plain, _) = window.is_new(index).then(|| open(index))??;
+            window.accept(index);
+            return Some((plain, window.highest));
+        }
+        let (fresh, carried) = (outline.sequence.into(), outline.index_near(reached));
+        let (plain, index) =
+            open(fresh).or_else(|| (carried != fresh).then(|| open(carried))?)?;
+        self.source(outline.ssrc).window = Some(ReplayWindow::starting_with(index));
+        Some((plain, index))
     }
 
     pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
         let secret = self.without_mki(secret, profile(self.suite).rtcp_auth_tag_len())?;
         let ssrc = u32::from_be_bytes(field(&secret, 4)?);
-        self.counter_of(ssrc)?;
+        self.has_room_for(ssrc).then_some(())?;
         // The library reads RTCP in the clear itself, but not under GCM.
         if !self.suite.is_gcm() || secret[secret.len() - 4] & 0x80 != 0 {
-            let plain = self.fresh.as_mut()?.decrypt_rtcp(&secret).ok()?;
+            let plain = self.rtcp.as_mut()?.decrypt_rtcp(&secret).ok()?;
             self.source(ssrc);
             return Some(plain.into());
         }
@@ -111,40 +98,15 @@ impl PeerKey {
         is_new.then(|| plain.to_vec())
     }
 
-    /// The library cannot be told a counter, but it follows the packets that it encrypts. So empty
-    /// ones, which go nowhere, lead it up to `reached`.
-    fn carry(&mut self, ssrc: u32, reached: u64) -> Option<&mut Context> {
-        if !(HALF_SEQUENCE..=HIGHEST_CARRIED_INDEX).contains(&reached) {
-            return None;
+    pub(super) fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self);
+        if let Some(cipher) = &self.rtp {
+            cipher.trace(footprint);
         }
-        if self.carried.is_none() {
-            self.carried = Some(Box::new(context(self.suite, &self.master)?));
-        }
-        while let source = self.source(ssrc)
-            && source.index < reached
-        {
-            source.index = reached.min(source.index + HALF_SEQUENCE);
-            let header = Header {
-                ssrc,
-                sequence_number: source.index as u16,
-                ..Header::default()
-            };
-            let empty = [0; FIXED_HEADER_BYTES];
-            self.carried
-                .as_mut()?
-                .encrypt_rtp_with_header(&empty, &header)
-                .ok()?;
-        }
-        self.carried.as_deref_mut()
     }
 
-    /// `None` for one source too many.
-    fn counter_of(&self, ssrc: u32) -> Option<Counter> {
-        let known = self.sources.iter().find(|source| source.ssrc == ssrc);
-        let has_room = self.sources.len() < MOST_SOURCES;
-        known
-            .map(|source| source.counter)
-            .or(has_room.then_some(Counter::Unknown))
+    fn has_room_for(&self, ssrc: u32) -> bool {
+        self.sources.len() < MOST_SOURCES || self.sources.iter().any(|each| each.ssrc == ssrc)
     }
 
     fn source(&mut self, ssrc: u32) -> &mut Source {
