@@ -102,7 +102,8 @@ pub struct Resampler {
 
 impl Resampler {
     pub fn new(from: SampleRate, to: SampleRate) -> Self {
-        let blocks = (from != to).then(|| Box::new(Blocks::new(from, to, 25)));
+        let blocks =
+            (from != to).then(|| Box::new(Blocks::new(even(from, to), even(to, from), 25)));
         let delay = blocks.as_ref().map_or(0, |each| each.fft.output_delay());
         Self {
             from,
@@ -144,6 +145,21 @@ impl Resampler {
         self.delay -= dropped;
         self.given += (output.len() - start) as u64;
     }
+}
+
+/// A block is a whole number of samples at both rates, which for 767,999 Hz would be a second and
+/// take hundreds of megabytes. Such a rate is rounded, by a thousandth at most.
+fn even(rate: SampleRate, other: SampleRate) -> SampleRate {
+    const LONGEST_BLOCK: u32 = 4800;
+    let (mut divisor, mut rest) = (rate.0, other.0);
+    while rest > 0 {
+        (divisor, rest) = (rest, divisor % rest);
+    }
+    if rate.0 / divisor <= LONGEST_BLOCK {
+        return rate;
+    }
+    let step = if rate.0 > 10 * LONGEST_BLOCK { 100 } else { 10 };
+    SampleRate((rate.0 + step / 2) / step * step)
 }
 
 /// Feeds `rubato` the blocks of fixed size that it wants.

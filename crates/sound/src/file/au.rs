@@ -3,10 +3,9 @@
 use formats::{G726Packing, Law};
 
 use super::Error;
-use super::layout::{ByteOrder, Coding, Layout, checked_channels, checked_rate};
+use super::layout::{ByteOrder, Coding, Layout, checked_channels, checked_rate, sound_length};
 
 const HEADER_BYTES: usize = 24;
-const UNKNOWN_LENGTH: u32 = u32::MAX;
 
 pub(super) fn parse(head: &[u8], file_length: u64) -> Result<Layout, Error> {
     let header = head.get(..HEADER_BYTES).ok_or(Error::CutShort)?;
@@ -16,11 +15,7 @@ pub(super) fn parse(head: &[u8], file_length: u64) -> Result<Layout, Error> {
         return Err(Error::damaged("its sound starts inside its AU header"));
     }
     let present = file_length.checked_sub(start.into());
-    let length = match (length, present) {
-        (UNKNOWN_LENGTH, Some(present)) => present,
-        (length, Some(present)) if u64::from(length) <= present => length.into(),
-        _ => return Err(Error::CutShort),
-    };
+    let length = sound_length(length.into(), present.ok_or(Error::CutShort)?)?;
     let layout = Layout {
         coding: coding(encoding)?,
         channels: checked_channels(channels)?,

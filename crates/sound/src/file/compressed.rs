@@ -1,134 +1,142 @@
-//! MP3, FLAC and Ogg, through `symphonia`.
+//! FLAC, and Vorbis or FLAC in Ogg, through `symphonia`.
 
-use std::io::{self, Read, Seek, SeekFrom};
+use std::time::Duration;
 
 use formats::SampleRate;
-use symphonia::core::codecs::audio::AudioDecoder;
-use symphonia::core::errors::Error as SymphoniaError;
-use symphonia::core::formats::{FormatOptions, FormatReader, TrackType};
-use symphonia::core::io::{MediaSource, MediaSourceStream};
-use symphonia::default::formats::{FlacReader, MpaReader, OggReader};
+use symphonia::core::errors::{Error as SymphoniaError, SeekErrorKind};
+use symphonia::core::formats::{FormatOptions, FormatReader, SeekMode, SeekTo, TrackType};
+use symphonia::core::io::{MediaSource, MediaSourceStream, ReadOnlySource};
+use symphonia::core::packet::Packet;
+use symphonia::core::units::Timestamp;
+use symphonia::default::formats::{FlacReader, OggReader};
 
 use super::Error;
-use super::layout::{checked_channels, checked_rate};
-use super::reader::Source;
-use super::samples::mix_down;
-
-/// An MP3 that was cut from a longer one starts with frames that refer to what is gone.
-const BAD_PACKETS_AT_START: u32 = 8;
-/// Encoders disagree by a frame or two on what the count in an MP3's first frame includes.
-const MP3_SLACK: u64 = 2 * 1152;
+use super::input::Input;
+use super::layout::checked_rate;
+use super::ogg::Link;
+use super::packets::PacketDecoder;
+use super::stream::{RUN_UP, Stream};
 
 pub(super) struct Compressed {
     format: Box<dyn FormatReader>,
-    decoder: Box<dyn AudioDecoder>,
+    decoder: PacketDecoder,
     track: u32,
-    pub(super) rate: SampleRate,
-    /// In each channel, where the file states it.
-    pub(super) samples: Option<u64>,
-    /// How many of those may be missing in a whole file.
-    slack: u64,
-    decoded: u64,
-    bad_packets: u32,
-    interleaved: Vec<i16>,
+    rate: SampleRate,
+    /// In each channel, where a FLAC file states it.
+    samples: Option<u64>,
+    position: u64,
+    can_seek: bool,
+    link: Option<Link>,
 }
 
 impl Compressed {
-    pub(super) fn mp3(source: Box<dyn Source>, start: u64) -> Result<Self, Error> {
-        let format = MpaReader::try_new(stream_from(source, start)?, FormatOptions::default())?;
-        Self::new(Box::new(format), MP3_SLACK)
+    pub(super) fn flac(input: Input) -> Result<Self, Error> {
+        let can_seek = input.length.is_some();
+        let stream = MediaSourceStream::new(Box::new(input), Default::default());
+        let format = FlacReader::try_new(stream, FormatOptions::default())?;
+        Self::new(Box::new(format), can_seek, None)
     }
 
-    pub(super) fn flac(source: Box<dyn Source>, start: u64) -> Result<Self, Error> {
-        let format = FlacReader::try_new(stream_from(source, start)?, FormatOptions::default())?;
-        Self::new(Box::new(format), 0)
+    pub(super) fn ogg(input: Input) -> Result<Self, Error> {
+        let link = Link::new(input);
+        let pages = Box::new(ReadOnlySource::new(link.pages()));
+        let stream = MediaSourceStream::new(pages, Default::default());
+        let format = OggReader::try_new(stream, FormatOptions::default())?;
+        Self::new(Box::new(format), false, Some(link))
     }
 
-    pub(super) fn ogg(mut source: Box<dyn Source>) -> Result<Self, Error> {
-        let length = Some(source.seek(SeekFrom::End(0))?);
-        source.rewind()?;
-        let stream = MediaSourceStream::new(Box::new(Input { source, length }), Default::default());
-        Self::new(
-            Box::new(OggReader::try_new(stream, FormatOptions::default())?),
-            0,
-        )
-    }
-
-    fn new(format: Box<dyn FormatReader>, slack: u64) -> Result<Self, Error> {
+    fn new(
+        format: Box<dyn FormatReader>,
+        can_seek: bool,
+        link: Option<Link>,
+    ) -> Result<Self, Error> {
         let no_sound = || Error::unsupported("Ogg without Vorbis, Opus or FLAC sound");
         let track = format
             .default_track(TrackType::Audio)
             .ok_or_else(no_sound)?;
         let parameters = track.codec_params.as_ref().and_then(|each| each.audio());
         let parameters = parameters.ok_or_else(no_sound)?;
-        let codecs = symphonia::default::get_codecs();
         Ok(Self {
-            decoder: codecs.make_audio_decoder(parameters, &Default::default())?,
+            decoder: PacketDecoder::new(parameters)?,
             track: track.id,
             rate: checked_rate(parameters.sample_rate.unwrap_or(0))?,
-            samples: track.num_frames.filter(|&count| count > 0),
-            slack,
-            decoded: 0,
-            bad_packets: 0,
-            interleaved: Vec::new(),
+            samples: (track.num_frames).filter(|&count| count > 0 && link.is_none()),
+            position: 0,
+            can_seek,
+            link,
             format,
         })
     }
 
-    pub(super) fn read(&mut self, output: &mut Vec<i16>) -> Result<bool, Error> {
-        let packet = match self.format.next_packet() {
-            Ok(Some(packet)) if packet.track_id == self.track => packet,
-            Ok(Some(_)) => return Ok(true),
-            Ok(None) if self.decoded + self.slack < self.samples.unwrap_or(0) => {
+    fn next_packet(&mut self) -> Result<Option<Packet>, Error> {
+        loop {
+            let is_whole = match (self.format.next_packet().map_err(Error::from), &self.link) {
+                (Ok(Some(packet)), _) if packet.track_id == self.track => return Ok(Some(packet)),
+                (Ok(Some(_)), _) => continue,
+                (Ok(None) | Err(Error::CutShort), Some(link)) => link.end().is_some(),
+                (Ok(None), None) => self.position >= self.samples.unwrap_or(0),
+                (Err(error), _) => return Err(error),
+            };
+            return is_whole.then_some(None).ok_or(Error::CutShort);
+        }
+    }
+
+    fn seek(&mut self, sample: u64) -> Result<(), Error> {
+        let to = SeekTo::Timestamp {
+            ts: Timestamp::from(sample as i64),
+            track_id: self.track,
+        };
+        match self.format.seek(SeekMode::Accurate, to) {
+            Ok(place) => self.position = place.actual_ts.get().max(0) as u64,
+            Err(SymphoniaError::SeekError(SeekErrorKind::OutOfRange)) => {
                 return Err(Error::CutShort);
             }
-            Ok(None) => return Ok(false),
             Err(error) => return Err(error.into()),
-        };
-        let sound = match self.decoder.decode(&packet) {
-            Ok(sound) => sound,
-            Err(_) if self.decoded == 0 && self.bad_packets < BAD_PACKETS_AT_START => {
-                self.bad_packets += 1;
-                return Ok(true);
-            }
-            Err(error) => return Err(error.into()),
-        };
-        if sound.spec().rate() != self.rate.0 {
-            return Err(Error::unsupported("a change of sample rate within a file"));
         }
-        let channels = checked_channels(sound.spec().channels().count() as u32)?;
-        sound.copy_to_vec_interleaved(&mut self.interleaved);
-        self.decoded += (self.interleaved.len() / channels) as u64;
-        mix_down(&self.interleaved, channels, output);
+        Ok(())
+    }
+}
+
+impl Stream for Compressed {
+    fn rate(&self) -> SampleRate {
+        self.rate
+    }
+
+    fn read(&mut self, output: &mut Vec<i16>) -> Result<bool, Error> {
+        let Some(packet) = self.next_packet()? else {
+            return Ok(false);
+        };
+        let start = output.len();
+        self.rate = self.decoder.decode(&packet, output)?;
+        self.position += (output.len() - start) as u64;
         Ok(true)
     }
-}
 
-/// Given no length, `symphonia` does not seek, and reports only a count of samples that the file
-/// states, never its own estimate.
-fn stream_from(mut source: Box<dyn Source>, start: u64) -> io::Result<MediaSourceStream<'static>> {
-    source.seek(SeekFrom::Start(start))?;
-    let input = Input {
-        source,
-        length: None,
-    };
-    Ok(MediaSourceStream::new(Box::new(input), Default::default()))
-}
-
-struct Input {
-    source: Box<dyn Source>,
-    length: Option<u64>,
-}
-
-impl Read for Input {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.source.read(buffer)
+    fn skip(&mut self, time: Duration) -> Result<Duration, Error> {
+        let target = self.rate.samples_in(time.saturating_sub(RUN_UP)) as u64;
+        match self.samples.filter(|_| self.can_seek && target > 0) {
+            Some(samples) => self.seek(target.min(samples - 1))?,
+            None => {
+                while self.position < target
+                    && let Some(packet) = self.next_packet()?
+                {
+                    self.position += packet.dur.get();
+                }
+            }
+        }
+        Ok(self.rate.duration_of(self.position as usize))
     }
-}
 
-impl Seek for Input {
-    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
-        self.source.seek(position)
+    fn measure(&self) -> Option<(Duration, Option<u64>)> {
+        let (samples, end) = match &self.link {
+            Some(link) => link.measure().map(|(samples, end)| (samples, Some(end)))?,
+            None => (self.samples?, None),
+        };
+        Some((self.rate.duration_of(samples as usize), end))
+    }
+
+    fn end(&self) -> Option<u64> {
+        self.link.as_ref()?.end()
     }
 }
 
@@ -139,23 +147,5 @@ impl MediaSource for Input {
 
     fn byte_len(&self) -> Option<u64> {
         self.length
-    }
-}
-
-impl From<SymphoniaError> for Error {
-    fn from(error: SymphoniaError) -> Self {
-        match error {
-            // Its bit readers report a packet that ends too soon as this kind of I/O error.
-            SymphoniaError::IoError(error) if error.kind() == io::ErrorKind::Other => {
-                Self::damaged(error)
-            }
-            SymphoniaError::IoError(error) => error.into(),
-            SymphoniaError::DecodeError(cause) => Self::damaged(cause),
-            SymphoniaError::Unsupported(what) => {
-                Self::unsupported(format!("a feature of the file ({what})"))
-            }
-            SymphoniaError::ResetRequired => Self::unsupported("a chain of Ogg streams"),
-            other => Self::damaged(other),
-        }
     }
 }

@@ -11,6 +11,8 @@ pub enum Error {
     Damaged(String),
     /// A sound file, but of a kind that is named here and that we cannot read or write.
     Unsupported(String),
+    /// What is named here, such as a login page, has come in place of sound.
+    Text(&'static str),
     /// No header is recognised, and neither the hint nor the extension names a codec.
     UnknownFormat,
 }
@@ -32,9 +34,11 @@ impl fmt::Display for Error {
             Self::CutShort => f.write_str("the file is cut short"),
             Self::Damaged(cause) => write!(f, "the file is damaged: {cause}"),
             Self::Unsupported(what) => write!(f, "{what} is not supported"),
+            Self::Text(what) => write!(f, "it is {what}, and not sound"),
             Self::UnknownFormat => f.write_str(
-                "the file is not WAV, AU, MP3, FLAC or Ogg; if it is headerless, name its codec \
-                 in the format attribute, such as format=\"audio/pcm;codecs=mulaw\"",
+                "the file is not WAV, AU, AIFF, MP3, AAC, FLAC, Ogg or WebM; if it is headerless, \
+                 name its codec in the format attribute, such as \
+                 format=\"audio/pcm;codecs=mulaw\"",
             ),
         }
     }

@@ -1,23 +1,33 @@
-//! Tells what a file holds: by its content, else by the request's hint, else by its extension.
+//! Tells what a file holds: by its content, else by what names its codec.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{Read, Seek};
 
-use formats::{Container, Encoding, FormatHint, G726Packing, Law, SampleRate};
+use formats::FormatHint;
 
-use super::layout::{Coding, Layout, checked_rate, read_at};
+use super::framed::Framing;
+use super::headerless::{Clues, refuse_text};
+use super::layout::{Layout, length_of, read_at};
+use super::plain::FrameLayout;
 use super::wav_adpcm::BlockLayout;
-use super::{Error, au, mp3, wav};
+use super::{Error, aiff, au, mp3, wav};
 
+const MAGIC_BYTES: usize = 36;
 /// Enough for four of the largest MP3 frames, and as much junk before them.
 const HEAD_BYTES: usize = 12 * 1024;
+/// Sound that is still arriving waits for this much: the frames, and no junk.
+const LIVE_HEAD_BYTES: usize = 4400;
+/// Stands for the length of what is still arriving.
+const ENDLESS: u64 = 1 << 56;
 
 pub(super) enum Content {
     Samples(Layout),
     Blocks(BlockLayout),
-    Mp3 { start: u64 },
+    Frames(FrameLayout),
+    Framed { framing: Framing, start: u64 },
     Flac { start: u64 },
     OggOpus,
     Ogg,
+    Matroska,
 }
 
 pub(super) enum Identity {
@@ -26,23 +36,29 @@ pub(super) enum Identity {
     Other(Content),
 }
 
-/// The codec of a headerless file with this extension, which has no dot and may be in any case.
-pub fn encoding_of_extension(extension: &str) -> Option<Encoding> {
-    match extension.to_ascii_lowercase().as_str() {
-        "ulaw" | "mulaw" | "ul" | "pcmu" => Some(Encoding::G711(Law::Mu)),
-        "alaw" | "al" | "pcma" => Some(Encoding::G711(Law::A)),
-        "vox" => Some(Encoding::DialogicAdpcm),
-        _ => None,
-    }
-}
-
 pub(super) fn identify(
     source: &mut (impl Read + Seek),
     hint: &FormatHint,
     extension: Option<&str>,
 ) -> Result<Identity, Error> {
-    let length = source.seek(SeekFrom::End(0))?;
-    let head = read_at(source, 0, HEAD_BYTES)?;
+    identify_by(
+        source,
+        &Clues {
+            hint: *hint,
+            extension,
+            media_type: None,
+        },
+    )
+}
+
+pub(super) fn identify_by(
+    source: &mut (impl Read + Seek),
+    clues: &Clues,
+) -> Result<Identity, Error> {
+    let known_length = length_of(source)?;
+    let length = known_length.unwrap_or(ENDLESS);
+    let head_bytes = known_length.map_or(LIVE_HEAD_BYTES, |_| HEAD_BYTES);
+    let head = read_at(source, 0, MAGIC_BYTES)?;
     let has = |offset: usize, magic: &[u8]| {
         head.get(offset..)
             .is_some_and(|rest| rest.starts_with(magic))
@@ -53,62 +69,59 @@ pub(super) fn identify(
     if is_riff && (has(8, b"WAVE") || length < 12) {
         return wav::Header::read(source, length).map(Identity::Wav);
     }
-    let encoding = headerless_encoding(hint, extension);
     let content = match head.first_chunk() {
         Some(b".snd") => Content::Samples(au::parse(&head, length)?),
         Some(b"fLaC") => Content::Flac { start: 0 },
         Some(b"OggS") if has(28, b"OpusHead") => Content::OggOpus,
         Some(b"OggS") => Content::Ogg,
+        Some(b"\x1A\x45\xDF\xA3") => Content::Matroska,
+        Some(b"FORM") if has(8, b"AIF") => Content::Samples(aiff::read(source, length)?),
         _ if is_riff => return Err(Error::unsupported("a RIFF file other than WAV")),
-        _ if has(0, b"FORM") && has(8, b"AIF") => return Err(Error::unsupported("AIFF")),
         _ if has(0, b"#!AMR") => return Err(Error::unsupported("AMR")),
-        _ if let Some(tag) = mp3::tag_length(&head) => after_tag(source, tag, length)?,
-        _ if mp3::starts_a_stream(&head) => Content::Mp3 { start: 0 },
-        _ if let Some(encoding) = encoding => {
-            return Ok(Identity::Headerless(Layout {
-                coding: Coding::new(encoding, G726Packing::LowBitsFirst)?,
-                channels: 1,
-                rate: checked_rate(hint.rate.unwrap_or(SampleRate::NARROW).0)?,
-                start: 0,
-                length,
-            }));
-        }
-        _ if let Some(start) = mp3::find_frames(&head) => Content::Mp3 {
-            start: start as u64,
-        },
-        _ if length == 0 => return Err(Error::damaged("it is empty")),
-        _ if should_be_wav(hint, extension) => return Err(Error::damaged("it has no WAV header")),
-        _ => return Err(Error::UnknownFormat),
+        _ if let Some(tag) = mp3::tag_length(&head) => after_tag(source, tag, head_bytes)?,
+        _ => return without_magic(&read_at(source, 0, head_bytes)?, length, clues),
     };
     Ok(Identity::Other(content))
 }
 
-fn should_be_wav(hint: &FormatHint, extension: Option<&str>) -> bool {
-    match hint.container {
-        Some(container) => container == Container::Wav,
-        None => extension.is_some_and(|extension| extension.eq_ignore_ascii_case("wav")),
+fn without_magic(head: &[u8], length: u64, clues: &Clues) -> Result<Identity, Error> {
+    refuse_text(head)?;
+    let opens_with_frames = mp3::starts_a_stream(head) || Framing::Adts.opens(head);
+    if !opens_with_frames && let Some(identity) = clues.identify(head, length)? {
+        return Ok(identity);
+    }
+    match find_frames(head, 0) {
+        Some(content) => Ok(Identity::Other(content)),
+        None if head.is_empty() => Err(Error::damaged("it is empty")),
+        None if clues.name_wav() => Err(Error::damaged("it has no WAV header")),
+        None => Err(Error::UnknownFormat),
     }
 }
 
-/// The codec that is named for a WAV file is no reason to play a damaged one as noise.
-fn headerless_encoding(hint: &FormatHint, extension: Option<&str>) -> Option<Encoding> {
-    let named = hint.encoding.filter(|_| !should_be_wav(hint, extension));
-    named.or_else(|| encoding_of_extension(extension?))
+/// After any junk. `head` lies at `offset` in its file.
+fn find_frames(head: &[u8], offset: u64) -> Option<Content> {
+    (0..head.len()).find_map(|skipped| {
+        let mut framings = [Framing::Mp3, Framing::Adts].into_iter();
+        let framing = framings.find(|framing| framing.opens(&head[skipped..]))?;
+        let start = offset + skipped as u64;
+        Some(Content::Framed { framing, start })
+    })
 }
 
-fn after_tag(source: &mut (impl Read + Seek), start: u64, length: u64) -> Result<Content, Error> {
-    if start >= length {
+fn after_tag(
+    source: &mut (impl Read + Seek),
+    start: u64,
+    head_bytes: usize,
+) -> Result<Content, Error> {
+    let head = read_at(source, start, MAGIC_BYTES)?;
+    if head.is_empty() {
         return Err(Error::CutShort);
     }
-    let head = read_at(source, start, HEAD_BYTES)?;
     if head.starts_with(b"fLaC") {
         return Ok(Content::Flac { start });
     }
     // Some programs put their own tag before the one that was there.
     let start = start + mp3::tag_length(&head).unwrap_or(0);
-    let offset = mp3::find_frames(&read_at(source, start, HEAD_BYTES)?);
-    let offset = offset.ok_or(Error::damaged("no MP3 sound follows its ID3 tag"))?;
-    Ok(Content::Mp3 {
-        start: start + offset as u64,
-    })
+    let content = find_frames(&read_at(source, start, head_bytes)?, start);
+    content.ok_or(Error::damaged("no MP3 or AAC sound follows its ID3 tag"))
 }

@@ -1,6 +1,6 @@
 //! Where and how a file holds samples of a fixed number of bits.
 
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::RangeInclusive;
 
 use formats::{Encoding, G726Packing, Law, SampleRate};
@@ -9,6 +9,10 @@ use super::Error;
 
 const RATES: RangeInclusive<u32> = 1000..=768_000;
 const CHANNELS: RangeInclusive<u32> = 1..=256;
+
+/// A program that writes to a pipe cannot go back to fill in a size, and puts in 0 or a number
+/// that it thinks large enough. A file that lacks less than this was cut short.
+pub(super) const PLACEHOLDER_EXCESS: u64 = 100_000_000;
 
 #[derive(Clone, Copy)]
 pub(super) struct Layout {
@@ -132,4 +136,21 @@ pub(super) fn read_at(
     source.seek(SeekFrom::Start(offset))?;
     source.take(most as u64).read_to_end(&mut bytes)?;
     Ok(bytes)
+}
+
+/// None for a source that is still arriving.
+pub(super) fn length_of(source: &mut impl Seek) -> io::Result<Option<u64>> {
+    match source.seek(SeekFrom::End(0)) {
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// The bytes of sound, by what a header states and what follows it.
+pub(super) fn sound_length(stated: u64, present: u64) -> Result<u64, Error> {
+    match stated.checked_sub(present) {
+        None if stated > 0 => Ok(stated),
+        Some(1..PLACEHOLDER_EXCESS) => Err(Error::CutShort),
+        _ => Ok(present),
+    }
 }

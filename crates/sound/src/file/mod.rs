@@ -1,20 +1,29 @@
 //! Reads audio files of many kinds, and writes WAV and headerless ones. All of it may block.
 
+mod aiff;
 mod au;
 mod compressed;
 mod dialogic_adpcm;
 mod error;
+mod framed;
+mod headerless;
 mod identify;
+mod input;
 mod layout;
+mod matroska;
 mod mp3;
+mod ogg;
 mod ogg_opus;
+mod packets;
+mod plain;
 mod reader;
 mod samples;
+mod stream;
 mod wav;
 mod wav_adpcm;
 mod writer;
 
 pub use error::Error;
-pub use identify::encoding_of_extension;
+pub use headerless::{Clues, encoding_of_extension, refuse_text};
 pub use reader::Reader;
 pub use writer::Writer;

@@ -1,12 +1,20 @@
 //! Recognises MP3, which has no header of its own: only frames that lead to one another.
 
+use std::ops::Range;
+
+use formats::SampleRate;
+
+use super::framed::{Frame, Framing};
+use super::layout::ByteOrder::Big;
+
 /// In kbit/s, for indices 1 to 14.
 const MPEG1_BIT_RATES: [usize; 14] = [
     32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320,
 ];
 const MPEG2_BIT_RATES: [usize; 14] = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160];
 const MPEG1_SAMPLE_RATES: [usize; 3] = [44_100, 48_000, 32_000];
-const FRAMES_TO_BE_SURE: usize = 4;
+/// The samples by which every decoder is late.
+const DECODER_DELAY: u64 = 529;
 
 /// The length of the ID3v2 tag that `head` starts with.
 pub(super) fn tag_length(head: &[u8]) -> Option<u64> {
@@ -20,41 +28,19 @@ pub(super) fn tag_length(head: &[u8]) -> Option<u64> {
     size.is_ascii().then_some(10 + length + footer)
 }
 
-/// Where the frames start, after any junk.
-pub(super) fn find_frames(head: &[u8]) -> Option<usize> {
-    (0..head.len()).find(|&offset| starts_with_frames(&head[offset..]))
-}
-
 /// The test for a file that may well be headerless. Quiet mu-law is full of what looks like a
 /// frame's header, and a steady tone repeats it at even distances. But a stream's first frame
 /// also borrows no bytes from an earlier one, and says so with a zero: mu-law's loudest sample.
 pub(super) fn starts_a_stream(head: &[u8]) -> bool {
-    starts_with_frames(head) && {
+    Framing::Mp3.opens(head) && {
         let has_checksum = head[1] & 1 == 0;
         head[if has_checksum { 6 } else { 4 }] == 0
     }
 }
 
-fn starts_with_frames(bytes: &[u8]) -> bool {
-    let Some((rate, _)) = frame_at(bytes) else {
-        return false;
-    };
-    let mut offset = 0;
-    for count in 0..FRAMES_TO_BE_SURE {
-        if offset == bytes.len() {
-            return count >= 2;
-        }
-        match bytes.get(offset..).and_then(frame_at) {
-            Some((its_rate, length)) if its_rate == rate => offset += length,
-            _ => return false,
-        }
-    }
-    true
-}
-
-/// The sample rate and the length in bytes of a Layer III frame (ISO/IEC 11172-3 §2.4.2.3).
-fn frame_at(bytes: &[u8]) -> Option<(usize, usize)> {
-    let [0xFF, kind, rates, _] = *bytes.first_chunk()? else {
+/// A Layer III frame (ISO/IEC 11172-3 §2.4.2.3).
+pub(super) fn frame_at(bytes: &[u8]) -> Option<Frame> {
+    let [0xFF, kind, rates, mode] = *bytes.first_chunk()? else {
         return None;
     };
     let (bit_rates, samples, rate_divisor) = match kind & !1 {
@@ -66,5 +52,74 @@ fn frame_at(bytes: &[u8]) -> Option<(usize, usize)> {
     let bit_rate = 1000 * bit_rates.get(usize::from(rates >> 4).checked_sub(1)?)?;
     let rate = MPEG1_SAMPLE_RATES.get(usize::from(rates >> 2 & 3))? / rate_divisor;
     let padding = usize::from(rates >> 1 & 1);
-    Some((rate, samples / 8 * bit_rate / rate + padding))
+    Some(Frame {
+        rate: SampleRate(rate as u32),
+        is_mono: mode >> 6 == 3,
+        samples,
+        bytes: samples / 8 * bit_rate / rate + padding,
+        wrapping: 0,
+    })
+}
+
+/// What an encoder says of a file in its first frame, which holds no sound: Xing's tag with
+/// LAME's addition, or Fraunhofer's.
+#[derive(Default)]
+pub(super) struct Summary {
+    pub(super) frames: u64,
+    /// The samples at the start and at the end that were not in the encoder's input.
+    lead: u64,
+    tail: u64,
+}
+
+impl Summary {
+    pub(super) fn of(bytes: &[u8], frame: Frame) -> Option<Self> {
+        let number =
+            |at: usize, size: usize| bytes.get(at..at + size).map(|bytes| Big.number(bytes));
+        let mut summary = Self::default();
+        if bytes.get(36..40) == Some(b"VBRI") {
+            summary.frames = number(50, 4)?;
+            return Some(summary);
+        }
+        let side_information = match (frame.samples, frame.is_mono) {
+            (1152, false) => 32,
+            (1152, true) | (_, false) => 17,
+            (_, true) => 9,
+        };
+        let mut at = 4 + side_information;
+        if !matches!(bytes.get(at..at + 4)?, b"Xing" | b"Info") {
+            return None;
+        }
+        let flags = number(at + 4, 4)?;
+        at += 8;
+        if flags & 1 != 0 {
+            summary.frames = number(at, 4)?;
+        }
+        // The counts of frames and of bytes, a table for seeking, and the quality.
+        let sizes = [4, 4, 100, 4].into_iter().enumerate();
+        at += sizes
+            .map(|(bit, size)| size * (flags >> bit & 1) as usize)
+            .sum::<usize>();
+        if let (Some(b"LAME" | b"Lavf" | b"Lavc"), Some(both)) =
+            (bytes.get(at..at + 4), number(at + 21, 3))
+        {
+            summary.lead = (both >> 12) + DECODER_DELAY;
+            summary.tail = (both & 0xFFF).saturating_sub(DECODER_DELAY);
+        }
+        Some(summary)
+    }
+
+    /// Counts a frame off, and says which of its samples are sound.
+    pub(super) fn take(&mut self, samples: usize) -> Range<usize> {
+        let samples = samples as u64;
+        let start = self.lead.min(samples);
+        let end = match self.frames {
+            0 => samples,
+            frames => (frames * samples)
+                .saturating_sub(self.tail)
+                .clamp(start, samples),
+        };
+        self.lead -= start;
+        self.frames = self.frames.saturating_sub(1);
+        start as usize..end as usize
+    }
 }

@@ -5,8 +5,13 @@ use std::io::{Read, Seek};
 use formats::{G726Packing, Law, SampleRate};
 
 use super::Error;
+use super::framed::Framing;
 use super::identify::Content;
-use super::layout::{ByteOrder, Coding, Layout, checked_channels, checked_rate, read_at};
+use super::layout::{
+    ByteOrder, Coding, Layout, PLACEHOLDER_EXCESS, checked_channels, checked_rate, read_at,
+    sound_length,
+};
+use super::plain::{FrameCodec, FrameLayout};
 use super::wav_adpcm::{BlockLayout, Variant};
 
 // Format tags (RFC 2361).
@@ -23,14 +28,12 @@ const G721: u16 = 0x40;
 const ITU_G726: u16 = 0x45;
 const MP3: u16 = 0x55;
 const G726: u16 = 0x64;
+const G722: u16 = 0x28F;
 const EXTENSIBLE: u16 = 0xFFFE;
 
 /// As ffmpeg has it. Headerless G.726 is the other way round.
 pub(super) const G726_PACKING: G726Packing = G726Packing::HighBitsFirst;
 const MOST_CHUNKS: usize = 1000;
-/// A program that writes to a pipe cannot go back to fill in the length, and puts in the
-/// largest that it thinks safe.
-const STREAMING_LENGTHS_FROM: u64 = 0x7FFF_0000;
 
 /// What the chunks up to the sound say.
 pub(super) struct Header {
@@ -39,6 +42,8 @@ pub(super) struct Header {
     fact: Option<(u64, u64)>,
     start: u64,
     length: u64,
+    /// As its first bytes state it.
+    riff_end: u64,
 }
 
 struct Format {
@@ -59,7 +64,7 @@ impl Header {
         } else {
             ByteOrder::Little
         };
-        let is_finished = number(&riff, order, 4, 4)? + 8 == file_length;
+        let riff_end = number(&riff, order, 4, 4)? + 8;
         let (mut format, mut fact, mut long_length) = (None, None, None);
         let mut offset = 12;
         for _ in 0..MOST_CHUNKS {
@@ -73,16 +78,15 @@ impl Header {
                     let format =
                         format.ok_or(Error::damaged("it has no fmt chunk before its sound"))?;
                     let length = match long_length.unwrap_or(size) {
-                        0 if !is_finished => present,
-                        length if length <= present => length,
-                        STREAMING_LENGTHS_FROM.. if long_length.is_none() => present,
-                        _ => return Err(Error::CutShort),
+                        0 if holds_no_sound(&chunk[8..], order, present) => 0,
+                        stated => sound_length(stated, present)?,
                     };
                     return Ok(Self {
                         format,
                         fact,
                         start: offset,
                         length,
+                        riff_end,
                     });
                 }
                 _ if size > present => return Err(Error::CutShort),
@@ -94,6 +98,13 @@ impl Header {
             offset += size.next_multiple_of(2);
         }
         Err(Error::damaged("it has no data chunk"))
+    }
+
+    /// Where another file may be joined on. MP3 is read to the end of all.
+    pub(super) fn end(&self) -> Option<u64> {
+        let sound_end = self.start + self.length;
+        let is_stated = (sound_end..sound_end + PLACEHOLDER_EXCESS).contains(&self.riff_end);
+        (self.format.tag != MP3).then_some(if is_stated { self.riff_end } else { sound_end })
     }
 
     pub(super) fn fact_offset(&self) -> Option<usize> {
@@ -108,8 +119,23 @@ impl Header {
             block_bytes,
             ..
         } = self.format;
+        let frames = |codec| {
+            Content::Frames(FrameLayout {
+                codec,
+                rate,
+                start,
+                length,
+            })
+        };
         let variant = match self.format.tag {
-            MP3 => return Ok(Content::Mp3 { start }),
+            MP3 => {
+                return Ok(Content::Framed {
+                    framing: Framing::Mp3,
+                    start,
+                });
+            }
+            GSM if channels == 1 => return Ok(frames(FrameCodec::GsmPairs)),
+            G722 if channels == 1 => return Ok(frames(FrameCodec::G722)),
             IMA_ADPCM if self.format.bits == 4 => Variant::Ima,
             MICROSOFT_ADPCM if self.format.bits == 4 => Variant::Microsoft,
             _ => {
@@ -135,6 +161,13 @@ impl Header {
             length,
         }))
     }
+}
+
+/// Whether a size of 0 is true, since a chunk of tags or another file is what follows.
+fn holds_no_sound(next: &[u8], order: ByteOrder, present: u64) -> bool {
+    let ids = [b"LIST", b"id3 ", b"ID3 ", b"cue ", b"JUNK", b"RIFF"];
+    ids.iter().any(|id| next.starts_with(*id))
+        && number(next, order, 4, 4).is_ok_and(|size| size < present)
 }
 
 fn number(bytes: &[u8], order: ByteOrder, offset: usize, size: usize) -> Result<u64, Error> {
@@ -187,7 +220,6 @@ impl Format {
                 let bits = (f64::from(self.bytes_a_second) * 8.0 / f64::from(self.rate.0)).round();
                 Coding::new(formats::Encoding::G726 { bits: bits as u8 }, G726_PACKING)?
             }
-            (GSM, _) => return Err(Error::unsupported("WAV with GSM 06.10 sound")),
             _ => {
                 let what = format!("WAV with format tag {tag:#06x} and {bits} bits a sample");
                 return Err(Error::Unsupported(what));

@@ -1,18 +1,19 @@
 //! IMA and Microsoft ADPCM, which a WAV file holds in blocks that each start afresh.
 
-use std::io::{BufReader, Read, Seek, SeekFrom, Take};
+use std::time::Duration;
 
 use formats::SampleRate;
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::well_known::{CODEC_ID_ADPCM_IMA_WAV, CODEC_ID_ADPCM_MS};
 use symphonia::core::codecs::audio::{AudioCodecParameters, AudioDecoder};
 use symphonia::core::packet::Packet;
-use symphonia::core::units::{Duration, Timestamp};
+use symphonia::core::units::Timestamp;
 use symphonia::default::codecs::AdpcmDecoder;
 
 use super::Error;
-use super::reader::Source;
+use super::input::{Input, Stretch};
 use super::samples::mix_down;
+use super::stream::Stream;
 
 #[derive(Clone, Copy)]
 pub(super) enum Variant {
@@ -46,15 +47,15 @@ impl BlockLayout {
 }
 
 pub(super) struct Blocks {
-    source: Take<BufReader<Box<dyn Source>>>,
+    stretch: Stretch,
     layout: BlockLayout,
     decoder: AdpcmDecoder,
     interleaved: Vec<i16>,
-    pub(super) samples_left: u64,
+    samples_left: u64,
 }
 
 impl Blocks {
-    pub(super) fn open(mut source: Box<dyn Source>, layout: BlockLayout) -> Result<Self, Error> {
+    pub(super) fn open(input: &Input, layout: BlockLayout) -> Result<Self, Error> {
         let in_block = layout.samples_in(layout.block_bytes);
         if in_block == 0 {
             return Err(Error::damaged(
@@ -76,9 +77,8 @@ impl Blocks {
             .with_channels(Channels::Discrete(layout.channels as u16))
             .with_frames_per_block(in_block)
             .with_max_frames_per_packet(in_block);
-        source.seek(SeekFrom::Start(layout.start))?;
         Ok(Self {
-            source: BufReader::new(source).take(layout.length),
+            stretch: Stretch::new(input, layout.start, layout.length),
             layout,
             decoder: AdpcmDecoder::try_new(&parameters, &Default::default())?,
             interleaved: Vec::new(),
@@ -89,19 +89,43 @@ impl Blocks {
                 .unwrap_or(held),
         })
     }
+}
 
-    pub(super) fn read(&mut self, output: &mut Vec<i16>) -> Result<bool, Error> {
-        if self.samples_left == 0 {
+impl Stream for Blocks {
+    fn rate(&self) -> SampleRate {
+        self.layout.rate
+    }
+
+    fn skip(&mut self, time: Duration) -> Result<Duration, Error> {
+        let BlockLayout {
+            rate, block_bytes, ..
+        } = self.layout;
+        let in_block = self.layout.samples_in(block_bytes);
+        let blocks = self.samples_left.min(rate.samples_in(time) as u64) / in_block;
+        let passed = self.stretch.pass(blocks, block_bytes) * in_block;
+        self.samples_left -= passed;
+        Ok(rate.duration_of(passed as usize))
+    }
+
+    fn measure(&self) -> Option<(Duration, Option<u64>)> {
+        Some((
+            self.layout.rate.duration_of(self.samples_left as usize),
+            None,
+        ))
+    }
+
+    fn read(&mut self, output: &mut Vec<i16>) -> Result<bool, Error> {
+        let block_bytes = self.layout.block_bytes;
+        let mut block = self.stretch.piece(block_bytes, block_bytes)?.to_vec();
+        let count = self.layout.samples_in(block.len()).min(self.samples_left);
+        if count == 0 {
             return Ok(false);
         }
-        let mut block = vec![0; self.layout.block_bytes];
-        let present = self.source.limit().min(block.len() as u64) as usize;
-        self.source.read_exact(&mut block[..present])?;
+        block.resize(block_bytes, 0);
         let in_block = self.layout.samples_in(block.len());
-        let packet = Packet::new(0, Timestamp::from(0i64), Duration::from(in_block), block);
+        let packet = Packet::new(0, Timestamp::from(0i64), in_block.into(), block);
         let decoded = self.decoder.decode(&packet)?;
         decoded.copy_to_vec_interleaved(&mut self.interleaved);
-        let count = in_block.min(self.samples_left);
         self.samples_left -= count;
         self.interleaved
             .truncate(count as usize * self.layout.channels);

@@ -5,6 +5,7 @@ mod call_progress;
 mod codecs;
 mod concealment;
 mod dtmf;
+mod joined;
 mod levels;
 mod rates;
 mod reading;

@@ -209,15 +209,13 @@ fn a_file_that_cannot_be_read_gets_its_cause() {
     let none = FormatHint::default();
     assert!(cause(&[1; 500], none, "pcm").contains("format attribute"));
     assert_eq!(
-        cause(b"<html>Not found</html>", wav_hint, "wav"),
+        cause(&[1; 500], wav_hint, "wav"),
         "the file is damaged: it has no WAV header"
     );
     assert_eq!(cause(b"", none, "mp3"), "the file is damaged: it is empty");
-    let gsm = folder_with_original().run("sox -r 8000 in.s16 -e gsm -t wav -");
-    assert_eq!(
-        cause(&gsm, none, "wav"),
-        "WAV with GSM 06.10 sound is not supported"
-    );
+    let mut odd = SAMPLES[0].bytes.clone();
+    odd[20..22].copy_from_slice(&[0x61, 1]);
+    assert!(cause(&odd, none, "wav").contains("format tag 0x0161"));
 }
 
 proptest! {
