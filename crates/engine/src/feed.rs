@@ -37,21 +37,36 @@ impl<T: Default + Send + 'static> Feed<T> {
     /// Blocks for the first item, and for as many of the first `ahead` as come within about 20 ms.
     /// The worker reads on whenever a quarter of them have been played.
     pub fn start(supply: impl Supply<T>, ahead: usize, workers: &Workers) -> Self {
+        let (feed, mut job) = Self::new(supply, ahead);
+        if !matches!(job.work(Waker::noop()), Pause::Finished) {
+            workers.add(job);
+        }
+        feed
+    }
+
+    /// For a supply that may wait at any moment: only the worker reads it.
+    pub fn start_empty(supply: impl Supply<T>, ahead: usize, workers: &Workers) -> Self {
+        let (feed, job) = Self::new(supply, ahead);
+        workers.add(job);
+        feed
+    }
+
+    fn new<S>(supply: S, ahead: usize) -> (Self, Refill<S, T>) {
         let (writer, reader) = ring(ahead, ahead.div_ceil(4));
         let failure = Arc::default();
-        let mut job = Refill {
+        let job = Refill {
             supply,
             writer,
             failure: Arc::clone(&failure),
         };
-        if !matches!(job.work(Waker::noop()), Pause::Finished) {
-            workers.add(job);
-        }
-        Self {
-            reader,
-            current: None,
-            failure,
-        }
+        (
+            Self {
+                reader,
+                current: None,
+                failure,
+            },
+            job,
+        )
     }
 
     pub(crate) fn peek(&mut self) -> Next<'_, T> {

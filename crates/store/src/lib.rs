@@ -9,6 +9,7 @@ mod folders;
 mod http;
 mod keyed;
 mod library;
+mod live;
 mod location;
 mod prompt;
 mod recording;
@@ -20,6 +21,7 @@ mod voice;
 pub use error::{Error, ErrorKind, Result};
 pub use http::{CacheUsage, HostRule, WebSocketUrl, Wire};
 pub use library::{DiskTurn, Library};
+pub use live::{Listener, Listening, Live, Opened};
 pub use location::{Access, Location};
 pub use prompt::{
     Footage, LongFootage, LongSound, PictureStream, Pictures, Prompt, Sound, SoundStream, Wanted,

@@ -11,7 +11,7 @@ use crate::http::{CacheUsage, Client};
 use crate::keyed::Keyed;
 use crate::location::{Reference, Storage, masked};
 use crate::recording::Spool;
-use crate::source::{Content, too_large};
+use crate::source::{Content, Names, too_large};
 use crate::{Access, ErrorKind, HostRule, Location, Result, Settings, Source};
 
 /// For each disk, so that one that hangs leaves the runtime's other threads to the rest.
@@ -56,11 +56,11 @@ impl Library {
 
     /// Opens a file, or downloads a URL to its end. Dropping the future ends the download.
     pub async fn open(&self, location: &Location) -> Result<Source> {
-        let (content, extension) = self.content(location).await.at(location)?;
+        let (content, names) = self.content(location).await.at(location)?;
         if content.length > self.prompt_bytes {
             return Err(too_large(self.prompt_bytes).at(location));
         }
-        Ok(Source::new(location.clone(), content, extension))
+        Ok(Source::new(location.clone(), content, names))
     }
 
     /// Waits until few enough threads are busy with the disk of this location, or with the spool's.
@@ -97,7 +97,7 @@ impl Library {
         }
     }
 
-    async fn content(&self, location: &Location) -> Attempt<(Content, Option<String>)> {
+    async fn content(&self, location: &Location) -> Attempt<(Content, Names)> {
         match location.storage() {
             Storage::Web(url) => self.client.fetch(url).await,
             Storage::Local(local) => {
@@ -107,7 +107,11 @@ impl Library {
                     let _turn = turn;
                     Content::of_file(folders.open(&local, access)?)
                 };
-                Ok((off_thread(open).await?, location.extension()))
+                let names = Names {
+                    extension: location.extension(),
+                    media_type: None,
+                };
+                Ok((off_thread(open).await?, names))
             }
         }
     }

@@ -6,7 +6,9 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::sync::Arc;
 
 use bytes::Bytes;
+use formats::FormatHint;
 use rustix::fs::MemfdFlags;
+use sound::file::Clues;
 
 use crate::error::{At, Attempt, Fault};
 use crate::library::off_thread;
@@ -20,11 +22,28 @@ pub struct Source {
     version: Version,
 }
 
-/// Equal for two sources only if they decode alike: the same bytes, under the same extension.
+/// Equal for two sources only if they decode alike: the same bytes, under the same names.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Version {
     identity: Identity,
-    extension: Option<String>,
+    names: Names,
+}
+
+/// What came with the bytes that may name their codec.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Names {
+    pub(crate) extension: Option<String>,
+    pub(crate) media_type: Option<Arc<str>>,
+}
+
+impl Names {
+    pub(crate) fn clues(&self, hint: FormatHint) -> Clues<'_> {
+        Clues {
+            hint,
+            extension: self.extension.as_deref(),
+            media_type: self.media_type.as_deref(),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -40,15 +59,12 @@ enum Identity {
 }
 
 impl Source {
-    pub(crate) fn new(location: Location, content: Content, extension: Option<String>) -> Self {
+    pub(crate) fn new(location: Location, content: Content, names: Names) -> Self {
         let identity = content.identity;
         Self {
             location,
             content,
-            version: Version {
-                identity,
-                extension,
-            },
+            version: Version { identity, names },
         }
     }
 
@@ -102,7 +118,23 @@ impl Source {
     }
 
     pub(crate) fn extension(&self) -> Option<&str> {
-        self.version.extension.as_deref()
+        self.version.names.extension.as_deref()
+    }
+
+    pub(crate) fn clues(&self, hint: FormatHint) -> Clues<'_> {
+        self.version.names.clues(hint)
+    }
+
+    pub(crate) fn names_mut(&mut self) -> &mut Names {
+        &mut self.version.names
+    }
+
+    /// The device that holds it, or 0 for a download.
+    pub fn device(&self) -> u64 {
+        match self.content.identity {
+            Identity::File { device, .. } => device,
+            Identity::Sha256(_) => 0,
+        }
     }
 }
 

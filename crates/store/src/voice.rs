@@ -3,18 +3,20 @@
 use std::fs::File;
 use std::io::{Cursor, Read, Seek};
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use formats::{Form, FormatHint};
+use sound::Clip;
 use sound::file::Reader;
-use sound::{Clip, g711};
 
 use crate::ErrorKind::{NotFound, Setting, TooLarge};
-use crate::Result;
 use crate::error::{At, Attempt, Fault};
-use crate::prompt::{Decoder, Layout, SoundCoder};
+use crate::prompt::{Decoder, Layout, SoundCoder, Spaced, SpacedReader};
+use crate::{LongSound, Result, Sound};
 
 const LONGEST_PHRASE: Duration = Duration::from_secs(600);
+const LONGEST_HELD_PAUSES: Duration = Duration::from_secs(5);
 
 macro_rules! recordings {
     ($($word:ident)*) => {
@@ -71,24 +73,43 @@ impl Voice {
         phrase: impl IntoIterator<Item = Utterance<'a>>,
         form: Form,
     ) -> Result<Clip> {
-        let silence = match form {
-            Form::G711(law) => g711::silence(law),
-            Form::Linear(_) => 0,
-        };
-        let mut sound = Vec::new();
+        Ok(whole(self.arrange(phrase, form)?, form))
+    }
+
+    /// As `speak`, but long pauses are made only as they are played.
+    pub fn sound<'a>(
+        &self,
+        phrase: impl IntoIterator<Item = Utterance<'a>>,
+        form: Form,
+    ) -> Result<Sound> {
+        let spaced = self.arrange(phrase, form)?;
+        if spaced.paused() > form.bytes_in(LONGEST_HELD_PAUSES) {
+            return Ok(Sound::Long(LongSound::spaced(spaced, form)));
+        }
+        Ok(Sound::Whole(Arc::new(whole(spaced, form))))
+    }
+
+    fn arrange<'a>(
+        &self,
+        phrase: impl IntoIterator<Item = Utterance<'a>>,
+        form: Form,
+    ) -> Result<Spaced> {
+        let (mut spaced, mut paused) = (Spaced::default(), 0usize);
         for utterance in phrase {
             match utterance {
-                Utterance::Word(word) => self.say(word, form, &mut sound)?,
+                Utterance::Word(word) => self.say(word, form, &mut spaced.sound)?,
                 Utterance::Pause(time) => {
-                    let length = sound.len().saturating_add(form.bytes_in(time));
-                    if length > form.bytes_in(LONGEST_PHRASE) {
-                        return Err(too_long().at("the voice"));
-                    }
-                    sound.resize(length, silence);
+                    spaced
+                        .pauses
+                        .push((spaced.sound.len(), form.bytes_in(time)));
+                    paused = paused.saturating_add(form.bytes_in(time));
                 }
             }
+            if paused.saturating_add(spaced.sound.len()) > form.bytes_in(LONGEST_PHRASE) {
+                return Err(too_long().at("the voice"));
+            }
         }
-        Ok(form.clip(sound))
+        Ok(spaced)
     }
 
     fn say(&self, word: &str, form: Form, sound: &mut Vec<u8>) -> Result<()> {
@@ -105,6 +126,13 @@ impl Voice {
             None => append(Cursor::new(built_in), form, sound).at("the voice"),
         }
     }
+}
+
+fn whole(spaced: Spaced, form: Form) -> Clip {
+    let mut sound = Vec::with_capacity(spaced.length());
+    let mut reader = SpacedReader::new(Arc::new(spaced), form, 0);
+    while reader.read(&mut sound) {}
+    form.clip(sound)
 }
 
 fn append(

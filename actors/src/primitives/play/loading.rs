@@ -1,5 +1,6 @@
 //! Turns one item of a `<play>` into a segment for the engine.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,7 +8,7 @@ use engine::Segment;
 use formats::{Form, VideoCodec};
 use msml::{Clip, Code, Error, Phrase, Play, PlayItem, Spoken, VideoWishes, mask};
 use slog::{Logger, warn};
-use store::{Access, Footage, Pictures, Prompt, Sound, Utterance, Wanted};
+use store::{Access, Footage, Listener, Live, Opened, Pictures, Prompt, Sound, Utterance, Wanted};
 use tokio::task::spawn_blocking;
 
 use super::playlist::SegmentStart;
@@ -18,7 +19,7 @@ use crate::primitives::scope::DialogScope;
 use crate::resources::{Resources, locate};
 
 /// Stands for the length of long sound whose file does not state one.
-const UNKNOWN_LENGTH: Duration = Duration::from_secs(365 * 24 * 3600);
+pub(super) const UNKNOWN_LENGTH: Duration = Duration::from_secs(365 * 24 * 3600);
 
 pub(super) struct Loader {
     resources: Arc<Resources>,
@@ -26,6 +27,9 @@ pub(super) struct Loader {
     form: Form,
     video: Option<VideoCodec>,
     log: Logger,
+    listener: Listener,
+    /// What is open already, and is not fetched again. Then the download that is being played.
+    opened: RefCell<Option<Opened>>,
 }
 
 /// Each medium with how often it is played within the one segment; `None` is for ever.
@@ -53,7 +57,7 @@ pub(super) fn uri(item: &PlayItem) -> Option<&str> {
 
 impl Loader {
     /// Takes the call's codecs of this moment.
-    pub(super) fn new(scope: &DialogScope) -> Self {
+    pub(super) fn new(scope: &DialogScope, listener: Listener, playing: Option<Live>) -> Self {
         let media = scope.target.media.get();
         Self {
             resources: Arc::clone(&scope.target.resources),
@@ -61,6 +65,8 @@ impl Loader {
             form: media.law.map_or(Form::Linear(media.rate), Form::G711),
             video: media.video,
             log: scope.log.clone(),
+            listener,
+            opened: RefCell::new(playing.map(Opened::Live)),
         }
     }
 
@@ -85,6 +91,10 @@ impl Loader {
                 let prompt = self.decode(clip, Tracks::Both).await?;
                 (prompt.sound, prompt.pictures)
             }
+            // Where an offset lies among several items shows only by their lengths.
+            PlayItem::Audio(clip) if play.offset.is_zero() || play.items.len() == 1 => {
+                (self.sound_as_it_comes(clip).await?, None)
+            }
             PlayItem::Audio(clip) => (self.sound_of(clip).await?, None),
             PlayItem::Phrase(phrase) => (Some(self.speak(phrase).await?), None),
             PlayItem::Media { audio, video } => {
@@ -106,6 +116,25 @@ impl Loader {
         }))
     }
 
+    async fn sound_as_it_comes(&self, clip: &Clip) -> Result<Option<Sound>, Error> {
+        let opened = self.open(clip).await?;
+        self.opened.replace(Some(opened.clone()));
+        match opened {
+            Opened::Live(live) => Ok(Some(Sound::Long(live.sound(clip.format, self.form)))),
+            Opened::Whole(_) => self.sound_of(clip).await,
+        }
+    }
+
+    async fn open(&self, clip: &Clip) -> Result<Opened, Error> {
+        let library = &self.resources.library;
+        let location = locate(library, &clip.uri, self.access)?;
+        let opened = self.opened.borrow().clone();
+        match opened.filter(|opened| *opened.location() == location) {
+            Some(opened) => Ok(opened.refreshed()),
+            None => (library.open_to_play(&location).await).map_err(|error| storage_error(&error)),
+        }
+    }
+
     async fn sound_of(&self, clip: &Clip) -> Result<Option<Sound>, Error> {
         let sound = self.decode(clip, Tracks::Audio).await?.sound;
         let text = || format!("{}: the file has no sound", mask(&clip.uri));
@@ -116,9 +145,11 @@ impl Loader {
 
     async fn decode(&self, clip: &Clip, tracks: Tracks) -> Result<Prompt, Error> {
         let library = &self.resources.library;
-        let location = locate(library, &clip.uri, self.access)?;
+        let source = library.complete(self.open(clip).await?).await;
+        let source = source.map_err(|error| storage_error(&error))?;
+        let location = source.location().clone();
         let decode = Decode {
-            source: (library.open(&location).await).map_err(|error| storage_error(&error))?,
+            source,
             hint: clip.format,
             wanted: Wanted {
                 sound: (tracks != Tracks::Video).then_some(self.form),
@@ -148,9 +179,8 @@ impl Loader {
         };
         let phrase: Vec<_> = phrase.0.iter().map(utterance).collect();
         let (resources, form) = (Arc::clone(&self.resources), self.form);
-        let clip = spawn_blocking(move || resources.voice.speak(phrase, form));
-        let clip = clip.await.map_err(fault)?;
-        Ok(Sound::Whole(Arc::new(clip.map_err(|e| storage_error(&e))?)))
+        let sound = spawn_blocking(move || resources.voice.sound(phrase, form));
+        (sound.await.map_err(fault)?).map_err(|error| storage_error(&error))
     }
 }
 
@@ -220,6 +250,16 @@ impl Loaded {
         sound.max(self.picture_length())
     }
 
+    /// The download that it plays from, if that is still under way.
+    pub(super) fn live(&self) -> Option<Live> {
+        let is_live =
+            matches!(&self.sound, Some((Sound::Long(long), _)) if long.device().is_none());
+        match &*self.loader.opened.borrow() {
+            Some(Opened::Live(live)) if is_live => Some(live.clone()),
+            _ => None,
+        }
+    }
+
     fn picture_length(&self) -> Duration {
         let length = |(pictures, times): &(Pictures, _)| repeated(pictures.duration, *times);
         self.pictures.as_ref().map(length).unwrap_or_default()
@@ -232,21 +272,26 @@ impl Loaded {
                 matches!((&each.footage, times), (Footage::Whole(_), Some(1)))
             });
         if is_at_hand {
-            return Ok(self.segment(place));
+            return self.segment(place);
         }
         let segment = spawn_blocking(move || self.segment(place));
-        segment.await.map_err(fault)
+        segment.await.map_err(fault)?
     }
 
-    fn segment(self, place: SegmentStart) -> Segment {
+    fn segment(self, place: SegmentStart) -> Result<Segment, Error> {
         let silence = self.loader.silence(self.picture_length(), place);
         let readers = &self.loader.resources.readers;
         let sound = self.sound.map(|(sound, times)| match (sound, times) {
-            (Sound::Whole(clip), Some(1)) => engine::Sound::Whole(clip),
+            (Sound::Whole(clip), Some(1)) => Ok(engine::Sound::Whole(clip)),
             (sound, _) => {
-                engine::Sound::Streamed(streaming::sound(sound, times, place.offset, readers))
+                let listener = self.loader.listener.clone();
+                streaming::sound(sound, times, place.offset, listener, readers)
+                    .map(engine::Sound::Streamed)
             }
         });
+        let no_thread =
+            |error| Error::new(Code::NoResource, format!("no thread for a stream: {error}"));
+        let sound = sound.transpose().map_err(no_thread)?;
         let pictures = self.pictures.map(|(pictures, times)| {
             let codec = pictures.codec;
             if let (Footage::Whole(all), Some(1)) = (&pictures.footage, times) {
@@ -255,10 +300,10 @@ impl Loaded {
             let feed = streaming::pictures(pictures, times, place.offset, readers);
             (codec, engine::Pictures::Streamed(feed))
         });
-        Segment {
+        Ok(Segment {
             sound,
             pictures,
             ..silence
-        }
+        })
     }
 }

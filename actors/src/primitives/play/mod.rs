@@ -4,6 +4,7 @@ mod loading;
 mod playlist;
 mod streaming;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,12 +14,14 @@ use actix::{
 use engine::{PlayEnd, Player, Plugged, Segment};
 use msml::{Code, End, Error, PlayEvent, Shadow, mask};
 use serde_json::json;
+use store::{Listening, Live};
 
-use self::loading::{Loaded, Loader};
+use self::loading::{Loaded, Loader, UNKNOWN_LENGTH};
 use self::playlist::{Playlist, Turn};
 use super::keypad::{Interest, Listener};
 use super::part::Part;
 use super::scope::Slots;
+use crate::errors::storage_error;
 use crate::faults;
 use crate::messages::primitive::{DigitNews, Event};
 use crate::tree::{Inspect, Report};
@@ -38,6 +41,14 @@ pub(super) struct Play {
     /// The item that was opened last.
     item: Option<usize>,
     loading: Option<SpawnHandle>,
+    /// Dropping it stops the reading of what is no longer to be played.
+    listening: Listening,
+    /// The latest download that was played while it arrived, and its item.
+    live: Option<(usize, Live)>,
+    /// Items that were placed with no length. Positions after them count on that.
+    unmeasured: BTreeSet<usize>,
+    /// Such a download is not fetched again for a jump.
+    has_jumped: bool,
     /// Jumps that wait to hear where the player was.
     jumps: Vec<PlayEvent>,
     /// Why the player was stopped.
@@ -69,6 +80,10 @@ impl Play {
             is_hungry: true,
             item: None,
             loading: None,
+            listening: Listening::default(),
+            live: None,
+            unmeasured: BTreeSet::new(),
+            has_jumped: false,
             jumps: Vec::new(),
             end: None,
             failure: None,
@@ -83,8 +98,11 @@ impl Play {
             return;
         }
         self.is_hungry = false;
-        let loader = Loader::new(&self.part.scope);
-        match self.playlist.turn() {
+        let turn = self.playlist.turn();
+        let is_again = |(item, _): &(usize, Live)| self.has_jumped && turn == Turn::Item(*item);
+        let playing = self.live.clone().filter(is_again).map(|(_, live)| live);
+        let loader = Loader::new(&self.part.scope, self.listening.listener(), playing);
+        match turn {
             Turn::Item(item) => self.load(item, loader, context),
             Turn::Interval(length, place) => self.enqueue(loader.silence(length, place)),
             Turn::End => self.player.with(Player::close),
@@ -113,9 +131,18 @@ impl Play {
             self.playlist.pass_over();
             return self.feed_again(context);
         };
-        let Some(place) = self.playlist.place(loaded.length()) else {
+        let (item, mut length) = (self.item.unwrap_or_default(), loaded.length());
+        if let Some(live) = loaded.live() {
+            self.live = Some((item, live));
+            self.unmeasured.insert(item);
+        }
+        if self.unmeasured.contains(&item) && self.spec.items.len() > 1 {
+            length = UNKNOWN_LENGTH;
+        }
+        let Some(place) = self.playlist.place(length) else {
             return self.feed_again(context);
         };
+        self.has_jumped = false;
         let segment = loaded.into_segment(place).into_actor(self);
         let enqueued = segment.map(|segment, play, context| match segment {
             _ if play.is_cancelled(context) => {}
@@ -181,6 +208,7 @@ impl Play {
             _ => Duration::ZERO,
         });
         self.playlist.jump(iteration, position);
+        (self.listening, self.has_jumped) = (Listening::default(), true);
         self.player
             .with(move |player| player.move_to(iteration, position));
         (self.is_hungry, self.failure) = (true, None);
@@ -191,7 +219,14 @@ impl Play {
         let (end, failure) = match (end, self.failure.take()) {
             (PlayEnd::Complete, None) => (End::Complete, None),
             (PlayEnd::Complete, failure) => (End::Failed, failure),
-            (PlayEnd::Failed(cause), _) => (End::Failed, Some(Error::new(Code::Unreadable, cause))),
+            (PlayEnd::Failed(cause), _) => {
+                let broken = self.live.as_ref().and_then(|(_, live)| live.failure());
+                let unreadable = || Error::new(Code::Unreadable, cause);
+                (
+                    End::Failed,
+                    Some(broken.as_ref().map_or_else(unreadable, storage_error)),
+                )
+            }
             (PlayEnd::TimeLimit, _) => (End::MaxTime, None),
             (PlayEnd::Stopped, _) => {
                 let with_its_call = || End::Terminated("terminate".into());

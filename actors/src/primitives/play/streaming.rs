@@ -1,15 +1,18 @@
 //! Supplies for the engine's readers: long files, and either half of a `<media>` over and over.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
 use engine::{Feed, Supply, Workers};
 use sound::Clip;
-use store::{Footage, PictureStream, Pictures, Sound, SoundStream};
+use store::{Footage, Listener, PictureStream, Pictures, Sound, SoundStream};
 use video::Picture;
 
 /// From 40 ms of the richest sound to half a second of G.711.
 const CHUNK_BYTES: usize = 4000;
+/// Once sound that is still arriving has begun, little of it waits for more.
+const LIVE_CHUNK_BYTES: usize = 640;
 const CHUNKS_AHEAD: usize = 24;
 /// Two seconds or more.
 const PICTURES_AHEAD: usize = 64;
@@ -19,14 +22,26 @@ pub(super) fn sound(
     sound: Sound,
     times: Option<u32>,
     offset: Duration,
+    listener: Listener,
     readers: &Workers,
-) -> Feed<Vec<u8>> {
+) -> io::Result<Feed<Vec<u8>>> {
+    let device = match &sound {
+        Sound::Whole(_) => Some(0),
+        Sound::Long(long) => long.device(),
+    };
     let supply = SoundSupply {
         rounds: Rounds::new(sound.duration(), times, offset),
         sound,
+        listener,
         reading: None,
+        chunk_bytes: CHUNK_BYTES,
+        is_live: device.is_none(),
     };
-    Feed::start(supply, CHUNKS_AHEAD, readers)
+    Ok(match device {
+        Some(_) => Feed::start(supply, CHUNKS_AHEAD, readers),
+        // It waits for its web server, so it gets a thread of its own, which ends with it.
+        None => Feed::start_empty(supply, CHUNKS_AHEAD, &Workers::start("stream", 1)?),
+    })
 }
 
 /// As [`sound`].
@@ -81,7 +96,10 @@ impl Rounds {
 struct SoundSupply {
     sound: Sound,
     rounds: Rounds,
+    listener: Listener,
     reading: Option<SoundReading>,
+    chunk_bytes: usize,
+    is_live: bool,
 }
 
 enum SoundReading {
@@ -109,7 +127,7 @@ impl SoundReading {
 
 impl SoundSupply {
     fn fill(&mut self, chunk: &mut Vec<u8>) -> store::Result<()> {
-        while chunk.len() < CHUNK_BYTES {
+        while chunk.len() < self.chunk_bytes {
             if let Some(reading) = &mut self.reading
                 && reading.read(chunk)?
             {
@@ -123,7 +141,9 @@ impl SoundSupply {
                 Sound::Whole(clip) => {
                     SoundReading::Memory(Arc::clone(clip), clip.rate().samples_in(offset))
                 }
-                Sound::Long(file) => SoundReading::File(Box::new(file.open(offset)?)),
+                Sound::Long(file) => {
+                    SoundReading::File(Box::new(file.open_for(offset, self.listener.clone())?))
+                }
             });
         }
         Ok(())
@@ -134,6 +154,9 @@ impl Supply<Vec<u8>> for SoundSupply {
     fn next(&mut self, chunk: &mut Vec<u8>) -> Result<bool, String> {
         chunk.clear();
         self.fill(chunk).map_err(|error| error.to_string())?;
+        if self.is_live {
+            self.chunk_bytes = LIVE_CHUNK_BYTES;
+        }
         Ok(!chunk.is_empty())
     }
 }

@@ -15,7 +15,8 @@ const ENTRY_BYTES: u64 = 1024;
 /// RFC 9111 §1.2.2.
 const LONGEST_LIFETIME: Duration = Duration::from_secs(1 << 31);
 /// The headers that a 304 may leave out, and that then still hold.
-const KEPT_HEADERS: [HeaderName; 4] = [
+const KEPT_HEADERS: [HeaderName; 5] = [
+    header::CONTENT_TYPE,
     header::CACHE_CONTROL,
     header::EXPIRES,
     header::ETAG,
@@ -32,6 +33,8 @@ pub struct CacheUsage {
 pub(super) enum Answer {
     Body(Content),
     Redirect(Url),
+    /// A body that is still on its way, or that was too long to keep.
+    Arriving,
 }
 
 #[derive(Clone, Debug)]
@@ -64,13 +67,28 @@ impl Entry {
     }
 
     /// The entry after a 304 (RFC 9111 §4.3.4).
-    pub(super) fn confirmed(mut self, news: HeaderMap, asked: Instant, date: SystemTime) -> Self {
+    pub(super) fn confirmed(
+        mut self,
+        mut news: HeaderMap,
+        asked: Instant,
+        date: SystemTime,
+    ) -> Self {
+        // Some servers label the 304 itself.
+        news.remove(header::CONTENT_TYPE);
         self.headers.extend(news);
         Self::new(self.answer, self.peer, &self.headers, asked, date)
     }
 
     pub(super) fn is_fresh(&self, now: Instant) -> bool {
         now < self.fresh_until
+    }
+
+    pub(super) fn can_serve_again(&self, now: Instant) -> bool {
+        self.reusable && (self.is_fresh(now) || !self.conditions().is_empty())
+    }
+
+    pub(super) fn media_type(&self) -> Option<&str> {
+        self.headers.get(header::CONTENT_TYPE)?.to_str().ok()
     }
 
     /// The headers that ask whether this entry still holds.
@@ -88,6 +106,7 @@ impl Entry {
         let answer = match &self.answer {
             Answer::Body(content) => content.length,
             Answer::Redirect(target) => target.as_str().len() as u64,
+            Answer::Arriving => 0,
         };
         let headers: usize = self.headers.values().map(|value| value.len()).sum();
         ENTRY_BYTES + answer + (headers + 2 * url.as_str().len()) as u64
@@ -163,7 +182,7 @@ impl Cache {
     /// Replaces what was known of the URL, and keeps the new entry if it can serve again.
     pub(super) fn put(&mut self, url: &Url, entry: &Entry, now: Instant) {
         self.remove(url);
-        let useful = entry.reusable && (entry.is_fresh(now) || !entry.conditions().is_empty());
+        let useful = entry.can_serve_again(now) && !matches!(entry.answer, Answer::Arriving);
         let cost = entry.cost(url);
         if !useful || cost > self.capacity {
             return;

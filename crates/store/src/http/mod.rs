@@ -3,51 +3,49 @@
 mod cache;
 mod connection;
 mod download;
+mod flight;
 mod guard;
 mod progress;
 mod put;
 mod websocket;
 
-use std::collections::HashMap;
-use std::future::pending;
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-use std::time::{Duration, SystemTime};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use http_body_util::Empty;
 use hyper::body::Incoming;
-use hyper::{Method, Response, StatusCode, header};
-use tokio::sync::OnceCell;
-use tokio::time::{Instant, sleep, timeout};
+use hyper::{Response, StatusCode, header};
+use tokio::time::{Instant, timeout};
 use url::Url;
 
 pub use self::cache::CacheUsage;
 use self::cache::{Answer, Cache, Entry};
 pub use self::connection::Wire;
-use self::connection::{Connection, Trust, failed, has_credentials, request};
+use self::connection::{Trust, failed, has_credentials};
+pub(crate) use self::flight::Flight;
 use self::guard::Guard;
 pub use self::guard::HostRule;
 pub(crate) use self::put::PutFailure;
 pub use self::websocket::WebSocketUrl;
-use crate::ErrorKind::{Forbidden, NotFound, Unfetchable};
+use crate::ErrorKind::{Forbidden, Unfetchable};
 use crate::error::{Attempt, Fault};
+use crate::keyed::{Keyed, lock};
 use crate::location::{extension_of, is_web, masked};
-use crate::source::Content;
+use crate::source::{Content, Names};
 use crate::{Result, Settings};
 
 const MOST_REDIRECTS: usize = 5;
-/// How long a fetch waits for another's download of its URL, which may have stalled.
-const SHARING_PATIENCE: Duration = Duration::from_secs(1);
 
-/// A request under way. If the fetch that runs it is dropped, one of those waiting takes over.
-type Flight = OnceCell<Attempt<Entry>>;
+pub(crate) enum Fetched {
+    Whole(Content),
+    Arriving(Arc<Flight>),
+}
 
 pub(crate) struct Client {
     pub(crate) guard: Guard,
     trust: Trust,
     cache: Mutex<Cache>,
-    flights: Mutex<HashMap<Url, Weak<Flight>>>,
+    flights: Keyed<Url, Flight>,
     largest_body: u64,
     time_limit: Duration,
 }
@@ -58,123 +56,93 @@ impl Client {
             guard: Guard::new(settings.http_allow.clone(), settings.admin),
             trust: Trust::new(settings.ca_file.as_deref())?,
             cache: Mutex::new(Cache::new(settings.http_cache_bytes)),
-            flights: Mutex::default(),
+            flights: Keyed::default(),
             largest_body: settings.prompt_bytes,
             time_limit: settings.fetch_time,
         })
     }
 
-    /// Gives the body, and the extension of the last URL on the way to it that had one.
-    pub(crate) async fn fetch(&self, url: &Url) -> Attempt<(Content, Option<String>)> {
-        let limit = self.time_limit;
+    pub(crate) async fn fetch(self: &Arc<Self>, url: &Url) -> Attempt<(Content, Names)> {
+        let fetching = async {
+            match self.follow(url).await? {
+                (Fetched::Whole(content), names) => Ok((content, names)),
+                (Fetched::Arriving(flight), names) => Ok((flight.download.whole().await?, names)),
+            }
+        };
+        self.in_time(fetching).await
+    }
+
+    pub(crate) fn in_time<T>(
+        &self,
+        work: impl Future<Output = Attempt<T>>,
+    ) -> impl Future<Output = Attempt<T>> {
         // Boxed, so that opening a local file does not pay for the size of this future.
-        let fetching = timeout(limit, Box::pin(self.follow(url.clone())));
-        let late = |_| Unfetchable.because(format_args!("not fetched within {limit:?}"));
-        fetching.await.map_err(late)?
+        let work = timeout(self.time_limit, Box::pin(work));
+        async { work.await.map_err(|_| self.late())? }
     }
 
     pub(crate) fn cache_usage(&self) -> CacheUsage {
         lock(&self.cache).usage()
     }
 
-    async fn follow(&self, mut url: Url) -> Attempt<(Content, Option<String>)> {
-        let mut extension = None;
+    /// Up to the head of the last answer. The extension is that of the last URL that had one.
+    pub(crate) async fn follow(self: &Arc<Self>, url: &Url) -> Attempt<(Fetched, Names)> {
+        let (mut url, mut extension) = (url.clone(), None);
         for hop in 0..=MOST_REDIRECTS {
             extension = extension_of(Path::new(url.path())).or(extension);
-            let entry = self.hop(&url).await;
-            match entry.map_err(|fault| on_hop(fault, hop, &url))?.answer {
-                Answer::Body(content) => return Ok((content, extension)),
-                Answer::Redirect(target) => url = target,
-            }
+            let (entry, flight) = self
+                .hop(&url)
+                .await
+                .map_err(|fault| on_hop(fault, hop, &url))?;
+            let media_type = entry.media_type().map(Into::into);
+            let fetched = match (entry.answer, flight) {
+                (Answer::Redirect(target), _) => {
+                    url = target;
+                    continue;
+                }
+                (Answer::Body(content), _) => Fetched::Whole(content),
+                (Answer::Arriving, flight) => {
+                    Fetched::Arriving(flight.expect("the cache holds only what has arrived"))
+                }
+            };
+            return Ok((
+                fetched,
+                Names {
+                    extension,
+                    media_type,
+                },
+            ));
         }
         Err(too_many_redirects())
     }
 
-    async fn hop(&self, url: &Url) -> Attempt<Entry> {
-        let cached = lock(&self.cache).get(url);
-        let cached = cached.filter(|entry| self.guard.check_address(url, entry.peer).is_ok());
-        match cached {
-            Some(entry) if entry.is_fresh(Instant::now()) => Ok(entry),
-            stale => self.share_or_get(url, stale.as_ref()).await,
-        }
-    }
-
-    async fn share_or_get(&self, url: &Url, stale: Option<&Entry>) -> Attempt<Entry> {
+    async fn hop(self: &Arc<Self>, url: &Url) -> Attempt<(Entry, Option<Arc<Flight>>)> {
+        let is_allowed = |entry: &Entry| self.guard.check_address(url, entry.peer).is_ok();
+        let stale = match lock(&self.cache).get(url).filter(is_allowed) {
+            Some(entry) if entry.is_fresh(Instant::now()) => return Ok((entry, None)),
+            stale => stale,
+        };
         self.guard.check_url(url)?;
-        let flight = self.flight(url);
-        let leads = AtomicBool::new(false);
-        let shared = flight.get_or_init(|| {
-            leads.store(true, Relaxed);
-            self.get(url, stale)
-        });
-        let impatience = async {
-            sleep(SHARING_PATIENCE).await;
-            if leads.load(Relaxed) {
-                pending::<()>().await;
-            }
-        };
-        tokio::select! {
-            outcome = shared => {
-                let is_private = outcome.as_ref().is_ok_and(|entry| !entry.reusable);
-                if leads.load(Relaxed) || !is_private {
-                    return outcome.clone();
-                }
-            }
-            () = impatience => {}
+        let mut is_ours = false;
+        let flight = self.flights.get_if(
+            url.clone(),
+            |flight| flight.can_be_joined(),
+            || {
+                is_ours = true;
+                Flight::start(self, url, stale.clone())
+            },
+        );
+        let entry = flight.head().await?;
+        if is_ours || (entry.reusable && is_allowed(&entry)) {
+            return Ok((entry, Some(flight)));
         }
-        self.get(url, stale).await
+        let own = Arc::new(Flight::start(self, url, stale));
+        drop(flight);
+        Ok((own.head().await?, Some(own)))
     }
 
-    fn flight(&self, url: &Url) -> Arc<Flight> {
-        let mut flights = lock(&self.flights);
-        let running = flights.get(url).and_then(Weak::upgrade);
-        if let Some(flight) = running.filter(|flight| !flight.initialized()) {
-            return flight;
-        }
-        // Sweeping only when the table would grow keeps the cost per fetch constant.
-        if flights.len() == flights.capacity() {
-            flights.retain(|_, flight| flight.strong_count() > 0);
-        }
-        let flight = Arc::default();
-        flights.insert(url.clone(), Arc::downgrade(&flight));
-        flight
-    }
-
-    async fn get(&self, url: &Url, stale: Option<&Entry>) -> Attempt<Entry> {
-        let asked = Instant::now();
-        let connection = Connection::open(url, &self.guard, &self.trust).await?;
-        let peer = connection.peer;
-        let mut request = request(Method::GET, url)
-            .header(header::ACCEPT, "*/*")
-            .header(header::ACCEPT_ENCODING, "identity");
-        for (name, value) in &stale.map(Entry::conditions).unwrap_or_default() {
-            request = request.header(name, value);
-        }
-        let read = |response: Response<Incoming>| async move {
-            let (headers, date) = (response.headers().clone(), SystemTime::now());
-            if let (StatusCode::NOT_MODIFIED, Some(stale)) = (response.status(), stale) {
-                return Ok(stale.clone().confirmed(headers, asked, date));
-            }
-            let answer = self.read_answer(url, response).await?;
-            Ok(Entry::new(answer, peer, &headers, asked, date))
-        };
-        let entry = connection.exchange(request, Empty::new(), read).await?;
-        lock(&self.cache).put(url, &entry, Instant::now());
-        Ok(entry)
-    }
-
-    async fn read_answer(&self, url: &Url, response: Response<Incoming>) -> Attempt<Answer> {
-        let coding = response.headers().get(header::CONTENT_ENCODING);
-        let is_plain = coding.is_none_or(|name| name.as_bytes().eq_ignore_ascii_case(b"identity"));
-        match response.status().as_u16() {
-            200 | 203 if is_plain => download::receive(response.into_body(), self.largest_body)
-                .await
-                .map(Answer::Body),
-            200 | 203 => Err(Unfetchable.because("the body has a Content-Encoding")),
-            301..=303 | 307 | 308 => redirect_target(url, &response).map(Answer::Redirect),
-            404 | 410 => Err(NotFound.because(answered(response.status()))),
-            _ => Err(Unfetchable.because(answered(response.status()))),
-        }
+    fn late(&self) -> Fault {
+        Unfetchable.because(format_args!("not fetched within {:?}", self.time_limit))
     }
 }
 
@@ -209,8 +177,4 @@ fn answered(status: StatusCode) -> String {
 
 fn too_many_redirects() -> Fault {
     Unfetchable.because(format_args!("more than {MOST_REDIRECTS} redirects"))
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -2,21 +2,24 @@
 
 mod pictures;
 mod sound;
+mod spaced;
 
 use std::io::Read;
 use std::time::Duration;
 
-use ::sound::file::encoding_of_extension;
+use ::sound::file::refuse_text;
 use formats::{Container, Form, FormatHint};
 
 pub use self::pictures::{Footage, LongFootage, PictureStream, Pictures};
 pub(crate) use self::sound::{Decoder, Layout, SoundCoder};
 pub use self::sound::{LongSound, Sound, SoundStream};
+pub(crate) use self::spaced::{Spaced, SpacedReader};
 use crate::error::{At, Attempt};
 use crate::{Result, Source};
 
-/// Enough to know a video file by.
-const HEAD_BYTES: u64 = 32;
+/// Enough to know a video file or a web page by.
+const HEAD_BYTES: u64 = 512;
+const MATROSKA: &[u8] = b"\x1A\x45\xDF\xA3";
 
 /// The media to take from a file. What is not wanted is not read, and so cannot fail.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -81,12 +84,17 @@ impl Origin {
     fn of(source: &Source, hint: &FormatHint, wanted: Wanted) -> Attempt<Self> {
         let mut head = Vec::new();
         source.reader().take(HEAD_BYTES).read_to_end(&mut head)?;
+        refuse_text(&head)?;
         let extension = source.extension().unwrap_or_default();
         let is_named_video = video_container_of(extension).is_some();
+        // The reader of sound files knows more of Matroska's sound than that of video files.
+        if head.starts_with(MATROSKA) && !wanted.pictures {
+            return Ok(Self::SoundFile(*hint));
+        }
         if video::is_video(&head) {
             // A bare stream opens with two zero bytes and little more, as headerless sound may.
             // A JPEG opens as quiet mu-law may.
-            let is_named_sound = (hint.encoding.or(encoding_of_extension(extension))).is_some();
+            let is_named_sound = hint.encoding.is_some() || source.clues(*hint).name_a_codec();
             let is_lookalike = (head.starts_with(&[0, 0]) || video::is_still(&head))
                 && !head.get(4..).is_some_and(|rest| rest.starts_with(b"ftyp"))
                 && is_named_sound
@@ -104,7 +112,7 @@ impl Origin {
         let plain = FormatHint::default();
         let names_only_sound = hint.video.is_none() && !is_named_video;
         let hint = if names_only_sound { hint } else { &plain };
-        match ::sound::file::Reader::open(source.reader(), hint, source.extension()) {
+        match ::sound::file::Reader::open_with(source.reader(), &source.clues(*hint)) {
             Ok(_) => Ok(Self::SoundFile(*hint)),
             Err(_) => Ok(Self::VideoFile),
         }

@@ -79,6 +79,10 @@ pub struct LongFootage {
 }
 
 impl LongFootage {
+    pub fn device(&self) -> u64 {
+        self.source.device()
+    }
+
     /// Blocks. The stream starts at the last key picture at or before `offset`, and its times
     /// count from the start of the file.
     pub fn open(&self, offset: Duration) -> Result<PictureStream> {

@@ -3,12 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use formats::{Form, SampleRate};
+use formats::{Form, FormatHint, SampleRate};
 use sound::{Clip, Resampler, g711};
 
-use super::Origin;
+use super::{Origin, Spaced, SpacedReader};
 use crate::error::{At, Attempt};
-use crate::{Location, Result, Source};
+use crate::live::Listened;
+use crate::{Listener, Listening, Live, Location, Result, Source};
 
 /// Sound that takes more than this is streamed: 8 minutes of G.711, or 2 of wideband.
 const MOST_WHOLE_BYTES: usize = 4 << 20;
@@ -68,12 +69,17 @@ impl Sound {
     pub(super) fn bytes(&self) -> usize {
         match self {
             Self::Whole(clip) => clip.bytes(),
-            Self::Long(long) => long.source.memory(),
+            Self::Long(long) => match &long.supply {
+                Supply::File(source, _) => source.memory(),
+                Supply::Live(..) => 0,
+                Supply::Spaced(spaced) => spaced.sound.len(),
+            },
         }
     }
 
     pub(super) fn read(source: &Source, origin: Origin, form: Form) -> Attempt<Option<Self>> {
-        let Some(decoder) = Decoder::open(source, origin)? else {
+        let listening = Listening::default();
+        let Some(decoder) = Decoder::open(source, origin, listening.listener())? else {
             return Ok(None);
         };
         let duration = decoder.duration();
@@ -85,49 +91,124 @@ impl Sound {
             }
         }
         Ok(Some(Self::Long(LongSound {
-            source: source.clone(),
-            origin,
+            supply: Supply::File(source.clone(), origin),
             form,
             duration: duration.filter(|_| stated > MOST_WHOLE_BYTES),
         })))
     }
 }
 
+impl Live {
+    /// Whether it is sound at all shows only when it is opened.
+    pub fn sound(&self, hint: FormatHint, form: Form) -> LongSound {
+        LongSound {
+            supply: Supply::Live(self.clone(), hint),
+            form,
+            duration: None,
+        }
+    }
+}
+
 /// Sound that each play reads for itself, from the copy that was opened.
 #[derive(Clone, Debug)]
 pub struct LongSound {
-    source: Source,
-    origin: Origin,
+    supply: Supply,
     form: Form,
     duration: Option<Duration>,
 }
 
+#[derive(Clone, Debug)]
+enum Supply {
+    File(Source, Origin),
+    Live(Live, FormatHint),
+    Spaced(Arc<Spaced>),
+}
+
 impl LongSound {
+    pub(crate) fn spaced(spaced: Spaced, form: Form) -> Self {
+        let sample_bytes = form.bytes_in(Duration::from_secs(1)) / form.rate().0 as usize;
+        Self {
+            duration: Some(form.rate().duration_of(spaced.length() / sample_bytes)),
+            supply: Supply::Spaced(Arc::new(spaced)),
+            form,
+        }
+    }
+
     pub fn form(&self) -> Form {
         self.form
     }
 
+    /// The device that reading it may wait for, which is 0 for memory. None if it waits for a web server.
+    pub fn device(&self) -> Option<u64> {
+        match &self.supply {
+            Supply::File(source, _) => Some(source.device()),
+            Supply::Live(..) => None,
+            Supply::Spaced(_) => Some(0),
+        }
+    }
+
     /// Blocks. An offset past the end gives a stream that has ended.
     pub fn open(&self, offset: Duration) -> Result<SoundStream> {
-        let location = self.source.location().clone();
-        let decoder = Decoder::open(&self.source, self.origin).at(&location)?;
-        let coder = decoder.map(|decoder| SoundCoder::new(decoder, self.form).skipping(offset));
-        Ok(SoundStream { coder, location })
+        let listening = Listening::default();
+        let mut stream = self.open_for(offset, listening.listener())?;
+        stream._listening = Some(listening);
+        Ok(stream)
+    }
+
+    /// As `open`, but the opening and the stream fail as soon as nobody listens.
+    pub fn open_for(&self, offset: Duration, listener: Listener) -> Result<SoundStream> {
+        let coding = |decoder: Attempt<Option<Decoder>>, location: &Location| {
+            let Some(decoder) = decoder.at(location)? else {
+                return Ok(Reading::Nothing);
+            };
+            let coder = SoundCoder::new(decoder, self.form)
+                .skipping(offset)
+                .at(location)?;
+            Ok(Reading::Coder(Box::new(coder), location.clone()))
+        };
+        let reading = match &self.supply {
+            Supply::File(source, origin) => {
+                coding(Decoder::open(source, *origin, listener), source.location())?
+            }
+            Supply::Live(live, hint) => {
+                let file =
+                    sound::file::Reader::open_with(live.reader(listener), &live.names.clues(*hint));
+                let decoder = file.map(|file| Some(Decoder::File(Box::new(file))));
+                coding(decoder.map_err(Into::into), &live.location)?
+            }
+            Supply::Spaced(spaced) => {
+                let position = self.form.bytes_in(offset).min(spaced.length());
+                Reading::Spaced(SpacedReader::new(Arc::clone(spaced), self.form, position))
+            }
+        };
+        Ok(SoundStream {
+            reading,
+            _listening: None,
+        })
     }
 }
 
 pub struct SoundStream {
-    /// None if the file was overwritten in place by one with no sound.
-    coder: Option<SoundCoder>,
-    location: Location,
+    reading: Reading,
+    _listening: Option<Listening>,
+}
+
+enum Reading {
+    Coder(Box<SoundCoder>, Location),
+    Spaced(SpacedReader),
+    /// The file was overwritten in place by one with no sound.
+    Nothing,
 }
 
 impl SoundStream {
     /// Blocks, and appends at least one sample: G.711 bytes, or little-endian samples.
     /// At the end, appends nothing and returns false.
     pub fn read(&mut self, output: &mut Vec<u8>) -> Result<bool> {
-        let outcome = self.coder.as_mut().map(|coder| coder.read(output));
-        outcome.unwrap_or(Ok(false)).at(&self.location)
+        match &mut self.reading {
+            Reading::Coder(coder, location) => coder.read(output).at(location),
+            Reading::Spaced(reader) => Ok(reader.read(output)),
+            Reading::Nothing => Ok(false),
+        }
     }
 }
 
@@ -138,11 +219,11 @@ pub(crate) enum Decoder {
 }
 
 impl Decoder {
-    fn open(source: &Source, origin: Origin) -> Attempt<Option<Self>> {
-        let reader = source.reader();
+    fn open(source: &Source, origin: Origin, listener: Listener) -> Attempt<Option<Self>> {
+        let reader = Listened(source.reader(), listener);
         Ok(match origin {
             Origin::SoundFile(hint) => {
-                let file = sound::file::Reader::open(reader, &hint, source.extension())?;
+                let file = sound::file::Reader::open_with(reader, &source.clues(hint))?;
                 Some(Self::File(Box::new(file)))
             }
             Origin::VideoFile => video::SoundReader::open(reader)?
@@ -208,9 +289,16 @@ impl SoundCoder {
         Ok(false)
     }
 
-    fn skipping(mut self, offset: Duration) -> Self {
-        self.skip = self.decoder.rate().samples_in(offset);
-        self
+    fn skipping(mut self, offset: Duration) -> Attempt<Self> {
+        match &mut self.decoder {
+            Decoder::File(file) => file.skip(offset)?,
+            Decoder::Track(track) => {
+                self.skip = track
+                    .rate()
+                    .samples_in(offset.saturating_sub(track.skip(offset)))
+            }
+        }
+        Ok(self)
     }
 
     fn read(&mut self, output: &mut Vec<u8>) -> Attempt<bool> {
@@ -228,7 +316,6 @@ impl SoundCoder {
         {
             let start = output.len();
             let more = file.read_g711(output)?;
-            output.drain(start..start + self.pass_over(output.len() - start));
             if law != wanted {
                 g711::change_law(law, &mut output[start..]);
             }

@@ -6,6 +6,7 @@ mod playing;
 mod recording;
 mod site;
 mod speaking;
+mod streaming;
 mod trust;
 mod uploading;
 mod web;

@@ -44,6 +44,14 @@ impl SoundReader {
         }
     }
 
+    /// From the start, passes over up to `time` without decoding it, and says how much.
+    pub fn skip(&mut self, time: Duration) -> Duration {
+        match &mut self.0 {
+            Track::Mp4(track) => track.skip(time),
+            Track::WebM(_) => Duration::ZERO,
+        }
+    }
+
     /// Appends the next few samples, or returns false at the end.
     pub fn read(&mut self, samples: &mut Vec<i16>) -> Result<bool> {
         match &mut self.0 {

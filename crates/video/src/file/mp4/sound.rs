@@ -65,6 +65,20 @@ impl SoundReader {
         self.track.duration()
     }
 
+    /// Goes to a sample that starts a little before `time`, since AAC's frames overlap.
+    pub(in crate::file) fn skip(&mut self, time: Duration) -> Duration {
+        let rate = self.rate();
+        let target = rate.samples_in(time.min(self.duration())) as i64 - i64::from(BLOCK);
+        let start_of = |sample: &Sample| self.track.start_of(sample, rate.0);
+        let passed = (self.track.samples).partition_point(|sample| start_of(sample) <= target);
+        let index = passed.saturating_sub(1);
+        let Some(start @ 1..) = self.track.samples[..passed].last().map(start_of) else {
+            return Duration::ZERO;
+        };
+        (self.next, self.position) = (index, start);
+        rate.duration_of(start as usize)
+    }
+
     /// Appends the next few samples, or returns false at the end.
     pub(in crate::file) fn read(&mut self, samples: &mut Vec<i16>) -> Result<bool> {
         let before = samples.len();
