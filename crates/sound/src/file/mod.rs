@@ -6,6 +6,7 @@ mod compressed;
 mod dialogic_adpcm;
 mod error;
 mod framed;
+mod gsm;
 mod headerless;
 mod identify;
 mod input;

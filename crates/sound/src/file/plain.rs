@@ -3,11 +3,9 @@
 use std::time::Duration;
 
 use formats::{AudioCodec, Law, SampleRate};
-use oxideav_gsm::{
-    DecoderState, FRAME_SAMPLES, GSM_BYTE_FRAME_LEN, MSGSM_BLOCK_LEN, UnpackedFrame,
-};
 
 use super::Error;
+use super::gsm::{self, FRAME_BYTES, FRAME_SAMPLES, PAIR_BYTES};
 use super::input::{Input, Stretch};
 use super::layout::{Coding, Layout};
 use super::samples::{Coder, decode_linear, mix_down};
@@ -115,18 +113,18 @@ pub(super) struct FixedFrames {
 }
 
 enum FrameDecoder {
-    Gsm(Box<DecoderState>),
-    GsmPairs(Box<DecoderState>),
+    Gsm(Box<gsm::Decoder>),
+    GsmPairs(Box<gsm::Decoder>),
     Rtp(crate::Decoder),
 }
 
 impl FixedFrames {
     pub(super) fn new(input: &Input, layout: FrameLayout) -> Self {
         use FrameDecoder::{Gsm, GsmPairs, Rtp};
-        let gsm = || Box::new(DecoderState::new());
+        let gsm = || Box::new(gsm::Decoder::new());
         let (frame_bytes, frame_samples, decoder) = match layout.codec {
-            FrameCodec::Gsm => (GSM_BYTE_FRAME_LEN, FRAME_SAMPLES, Gsm(gsm())),
-            FrameCodec::GsmPairs => (MSGSM_BLOCK_LEN, 2 * FRAME_SAMPLES, GsmPairs(gsm())),
+            FrameCodec::Gsm => (FRAME_BYTES, FRAME_SAMPLES, Gsm(gsm())),
+            FrameCodec::GsmPairs => (PAIR_BYTES, 2 * FRAME_SAMPLES, GsmPairs(gsm())),
             FrameCodec::G722 => (1, 2, Rtp(crate::Decoder::new(AudioCodec::G722))),
         };
         Self {
@@ -151,21 +149,16 @@ impl Stream for FixedFrames {
 
     fn read(&mut self, output: &mut Vec<i16>) -> Result<bool, Error> {
         let piece = self.stretch.piece(self.frame_bytes, PIECE_BYTES / 8)?;
-        let frames = piece.chunks_exact(self.frame_bytes);
-        let not_gsm = |_| Error::damaged("it holds other than GSM frames");
+        let mut frames = piece.chunks_exact(self.frame_bytes);
         match &mut self.decoder {
             FrameDecoder::Gsm(_) if !frames.remainder().is_empty() => return Err(Error::CutShort),
             FrameDecoder::Gsm(state) => {
-                for frame in frames.map(UnpackedFrame::from_gsm_byte_frame) {
-                    output.extend(state.decode_frame(&frame.map_err(not_gsm)?));
+                if !frames.all(|frame| state.decode_frame(frame, output)) {
+                    return Err(Error::damaged("it holds other than GSM frames"));
                 }
             }
             FrameDecoder::GsmPairs(state) => {
-                for pair in frames.map(UnpackedFrame::pair_from_msgsm_block) {
-                    let (first, second) = pair.map_err(not_gsm)?;
-                    output.extend(state.decode_frame(&first));
-                    output.extend(state.decode_frame(&second));
-                }
+                frames.for_each(|pair| state.decode_pair(pair, output))
             }
             FrameDecoder::Rtp(decoder) => decoder.decode(piece, output).map_err(Error::damaged)?,
         }

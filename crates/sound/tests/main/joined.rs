@@ -200,7 +200,8 @@ fn gsm_linear_and_aiff_files_decode_as_sox_has_them() {
         let (ours, theirs) = (reader_of(name, &folder.get(name)), folder.sox_decodes(name));
         let ours = read_all(ours).unwrap();
         assert!(
-            ours.len() == theirs.len() && fidelity(&theirs, &ours) > 60.0,
+            ours.len() == theirs.len()
+                && (ours == theirs || name == "a.aiff" && fidelity(&theirs, &ours) > 60.0),
             "{name}"
         );
     }

@@ -69,7 +69,7 @@ impl Sound {
     pub(super) fn bytes(&self) -> usize {
         match self {
             Self::Whole(clip) => clip.bytes(),
-            Self::Long(long) => match &long.supply {
+            Self::Long(long) => match &*long.supply {
                 Supply::File(source, _) => source.memory(),
                 Supply::Live(..) => 0,
                 Supply::Spaced(spaced) => spaced.sound.len(),
@@ -91,7 +91,7 @@ impl Sound {
             }
         }
         Ok(Some(Self::Long(LongSound {
-            supply: Supply::File(source.clone(), origin),
+            supply: Arc::new(Supply::File(source.clone(), origin)),
             form,
             duration: duration.filter(|_| stated > MOST_WHOLE_BYTES),
         })))
@@ -102,7 +102,7 @@ impl Live {
     /// Whether it is sound at all shows only when it is opened.
     pub fn sound(&self, hint: FormatHint, form: Form) -> LongSound {
         LongSound {
-            supply: Supply::Live(self.clone(), hint),
+            supply: Arc::new(Supply::Live(self.clone(), hint)),
             form,
             duration: None,
         }
@@ -112,7 +112,7 @@ impl Live {
 /// Sound that each play reads for itself, from the copy that was opened.
 #[derive(Clone, Debug)]
 pub struct LongSound {
-    supply: Supply,
+    supply: Arc<Supply>,
     form: Form,
     duration: Option<Duration>,
 }
@@ -129,7 +129,7 @@ impl LongSound {
         let sample_bytes = form.bytes_in(Duration::from_secs(1)) / form.rate().0 as usize;
         Self {
             duration: Some(form.rate().duration_of(spaced.length() / sample_bytes)),
-            supply: Supply::Spaced(Arc::new(spaced)),
+            supply: Arc::new(Supply::Spaced(Arc::new(spaced))),
             form,
         }
     }
@@ -140,7 +140,7 @@ impl LongSound {
 
     /// The device that reading it may wait for, which is 0 for memory. None if it waits for a web server.
     pub fn device(&self) -> Option<u64> {
-        match &self.supply {
+        match &*self.supply {
             Supply::File(source, _) => Some(source.device()),
             Supply::Live(..) => None,
             Supply::Spaced(_) => Some(0),
@@ -166,7 +166,7 @@ impl LongSound {
                 .at(location)?;
             Ok(Reading::Coder(Box::new(coder), location.clone()))
         };
-        let reading = match &self.supply {
+        let reading = match &*self.supply {
             Supply::File(source, origin) => {
                 coding(Decoder::open(source, *origin, listener), source.location())?
             }
