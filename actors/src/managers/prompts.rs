@@ -40,7 +40,8 @@ pub(crate) struct PromptManager {
     ages: BTreeMap<u64, Key>,
     uses: u64,
     bytes: usize,
-    decodings: Arc<Semaphore>,
+    /// By device, so that a disk that hangs holds up only its own files.
+    decodings: HashMap<u64, Arc<Semaphore>>,
 }
 
 struct Entry {
@@ -59,14 +60,16 @@ impl PromptManager {
             ages: BTreeMap::new(),
             uses: 0,
             bytes: 0,
-            decodings: Arc::new(Semaphore::new(MOST_DECODINGS)),
+            decodings: HashMap::new(),
         }
     }
 
-    fn decode(&self, key: Key, decode: Decode, context: &Context<Self>) -> Entry {
+    fn decode(&mut self, key: Key, decode: Decode, context: &Context<Self>) -> Entry {
         debug!(self.resources.log, # "RESOURCE_MGR", "decoding {}", decode.source.location());
         let (version, manager) = (decode.source.version().clone(), context.address());
-        let (decodings, its_version) = (Arc::clone(&self.decodings), version.clone());
+        let decodings = self.decodings.entry(decode.source.device());
+        let decodings = decodings.or_insert_with(|| Arc::new(Semaphore::new(MOST_DECODINGS)));
+        let (decodings, its_version) = (Arc::clone(decodings), version.clone());
         let prompt = async move {
             let _turn = decodings.acquire().await;
             let work = move || Prompt::decode(&decode.source, &decode.hint, decode.wanted);

@@ -12,6 +12,9 @@ pub enum Container {
     Mp4,
     ThreeGp,
     WebM,
+    Mp3,
+    OggOpus,
+    Flac,
 }
 
 /// How a file that we can write holds its samples.

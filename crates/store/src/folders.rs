@@ -168,6 +168,13 @@ impl LocalPath {
         self.folder.join(first.unwrap_or_default())
     }
 
+    /// A symbolic link goes itself, and what it leads to stays.
+    pub(crate) fn remove(&self) -> Attempt<()> {
+        open_folder(&self.folder)?
+            .remove_file(&self.path)
+            .map_err(refusal)
+    }
+
     pub(crate) fn whole(&self) -> PathBuf {
         self.folder.join(&self.path)
     }

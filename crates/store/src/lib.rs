@@ -11,6 +11,7 @@ mod keyed;
 mod library;
 mod live;
 mod location;
+mod operations;
 mod prompt;
 mod recording;
 mod settings;
@@ -23,6 +24,7 @@ pub use http::{CacheUsage, HostRule, WebSocketUrl, Wire};
 pub use library::{DiskTurn, Library};
 pub use live::{Listener, Listening, Live, Opened};
 pub use location::{Access, Location};
+pub use operations::{Method, Operation};
 pub use prompt::{
     Footage, LongFootage, LongSound, PictureStream, Pictures, Prompt, Sound, SoundStream, Wanted,
 };

@@ -125,6 +125,10 @@ impl Source {
         self.version.names.clues(hint)
     }
 
+    pub(crate) fn content(&self) -> &Content {
+        &self.content
+    }
+
     pub(crate) fn names_mut(&mut self) -> &mut Names {
         &mut self.version.names
     }

@@ -75,6 +75,13 @@ impl Label {
     fn take(&mut self, word: &str) -> bool {
         let (class, name) = word.split_once('/').unwrap_or(("", word));
         let name = name.strip_prefix("x-").unwrap_or(name);
+        // These name a codec and its container at once, and so cannot stand in another container.
+        if let Some(packed) =
+            packed(name).filter(|_| class != "video" && self.video_container.is_none())
+        {
+            return *self.audio_container.get_or_insert(packed) == packed
+                || self.audio_container == Some(Container::WebM) && name == "opus";
+        }
         let container = container(name);
         let (codec, video) = (audio_codec(name), video_codec(name));
         // A type that is named after a codec, such as audio/basic, is that codec with no header.
@@ -146,6 +153,15 @@ fn container(name: &str) -> Option<Container> {
         "3gp" | "3gpp" => Container::ThreeGp,
         _ => return None,
     })
+}
+
+fn packed(name: &str) -> Option<Container> {
+    match name {
+        "mpeg" | "mp3" => Some(Container::Mp3),
+        "ogg" | "opus" => Some(Container::OggOpus),
+        "flac" => Some(Container::Flac),
+        _ => None,
+    }
 }
 
 /// The numbers are WAV format tags, in hexadecimal (RFC 2361).

@@ -1,7 +1,8 @@
-//! Reads audio files of many kinds, and writes WAV and headerless ones. All of it may block.
+//! Reads audio files of many kinds, and writes some. All of it may block.
 
 mod aiff;
 mod au;
+mod channels;
 mod compressed;
 mod dialogic_adpcm;
 mod error;
@@ -15,6 +16,7 @@ mod matroska;
 mod mp3;
 mod ogg;
 mod ogg_opus;
+mod packed;
 mod packets;
 mod plain;
 mod reader;
@@ -26,5 +28,6 @@ mod writer;
 
 pub use error::Error;
 pub use headerless::{Clues, encoding_of_extension, refuse_text};
+pub use packed::PackedWriter;
 pub use reader::Reader;
 pub use writer::Writer;

@@ -235,7 +235,7 @@ pub(super) struct GrowingHeader {
 }
 
 impl GrowingHeader {
-    pub(super) fn new(coding: Coding, rate: SampleRate) -> Self {
+    pub(super) fn new(coding: Coding, rate: SampleRate, channels: u16) -> Self {
         let tag = match coding {
             Coding::Unsigned8 | Coding::Signed { .. } => PCM,
             Coding::Float32(_) | Coding::Float64(_) => FLOAT,
@@ -248,10 +248,14 @@ impl GrowingHeader {
         let mut bytes = b"RIFF\0\0\0\0WAVEfmt ".to_vec();
         bytes.extend(if tag == PCM { 16u32 } else { 18 }.to_le_bytes());
         bytes.extend(tag.to_le_bytes());
-        bytes.extend(1u16.to_le_bytes());
+        bytes.extend(channels.to_le_bytes());
         bytes.extend(rate.0.to_le_bytes());
-        bytes.extend((rate.0 * u32::from(bits)).div_ceil(8).to_le_bytes());
-        bytes.extend((coding.group() as u16 * bits / 8).to_le_bytes());
+        bytes.extend(
+            (rate.0 * u32::from(bits * channels))
+                .div_ceil(8)
+                .to_le_bytes(),
+        );
+        bytes.extend((coding.group() as u16 * bits * channels / 8).to_le_bytes());
         bytes.extend(bits.to_le_bytes());
         // All but PCM states the size of its format's extension, and has a count of its samples.
         let fact_offset = (tag != PCM).then(|| {

@@ -1,4 +1,4 @@
-//! Writes mono WAV and headerless files, so that they play at any moment up to the last flush.
+//! Writes WAV and headerless files, so that they play at any moment up to the last flush.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -7,11 +7,11 @@ use std::time::Duration;
 use formats::{Container, Encoding, FormatHint, G726Packing, SampleRate};
 
 use super::Error;
+use super::channels::Resamplers;
 use super::identify::{Content, Identity, identify};
-use super::layout::{Coding, Layout, checked_rate, read_at};
+use super::layout::{Coding, Layout, checked_channels, checked_rate, read_at};
 use super::samples::Coder;
 use super::wav::{self, GrowingHeader};
-use crate::Resampler;
 
 /// Past this, `write` does not wait for a flush.
 const MOST_WAITING_BYTES: usize = 64 * 1024;
@@ -27,9 +27,9 @@ pub struct Writer {
     /// Bytes of sound that were there before.
     inherited: u64,
     coder: Coder,
-    resampler: Resampler,
+    resampler: Resamplers,
     resampled: Vec<i16>,
-    /// By this writer, at the file's rate.
+    /// By this writer, at the file's rate, in all channels together.
     samples: u64,
     waiting: Vec<u8>,
 }
@@ -44,12 +44,33 @@ impl Writer {
         file_rate: SampleRate,
         input_rate: SampleRate,
     ) -> Result<Self, Error> {
-        let rate = checked_rate(file_rate.0)?;
+        Self::create_with_channels(file, container, encoding, file_rate, input_rate, 1)
+    }
+
+    /// As `create`, for interleaved samples.
+    pub fn create_with_channels(
+        file: File,
+        container: Container,
+        encoding: Encoding,
+        file_rate: SampleRate,
+        input_rate: SampleRate,
+        channels: usize,
+    ) -> Result<Self, Error> {
+        let (rate, channels) = (
+            checked_rate(file_rate.0)?,
+            checked_channels(channels as u32)?,
+        );
         let (coding, header) = match container {
             Container::Headerless => (Coding::new(encoding, G726Packing::LowBitsFirst)?, None),
             Container::Wav => {
                 let coding = Coding::new(encoding, wav::G726_PACKING)?;
-                (coding, Some(GrowingHeader::new(coding, rate)))
+                (
+                    coding,
+                    Some(GrowingHeader::new(coding, rate, channels as u16)),
+                )
+            }
+            Container::Mp3 | Container::OggOpus | Container::Flac => {
+                return Err(Error::unsupported("writing packed sound as samples"));
             }
             Container::Vid | Container::Mp4 | Container::ThreeGp | Container::WebM => {
                 return Err(Error::unsupported("writing sound alone to a video file"));
@@ -60,12 +81,12 @@ impl Writer {
             .map_or(0, |header| header.bytes.len() as u64);
         let layout = Layout {
             coding,
-            channels: 1,
+            channels,
             rate,
             start,
             length: 0,
         };
-        let mut writer = Self::new(file, header, layout, input_rate)?;
+        let mut writer = Self::new(file, header, layout.checked()?, input_rate)?;
         writer.write_header(0)?;
         Ok(writer)
     }
@@ -73,10 +94,21 @@ impl Writer {
     /// Goes on at the end of a file's sound, in that file's own format, which must be one that
     /// `create` makes. The file must be open for reading too. Chunks after a WAV's sound are dropped.
     pub fn append(
+        file: File,
+        hint: &FormatHint,
+        extension: Option<&str>,
+        input_rate: SampleRate,
+    ) -> Result<Self, Error> {
+        Self::append_with_channels(file, hint, extension, input_rate, 1)
+    }
+
+    /// As `append`, to a file with as many channels.
+    pub fn append_with_channels(
         mut file: File,
         hint: &FormatHint,
         extension: Option<&str>,
         input_rate: SampleRate,
+        channels: usize,
     ) -> Result<Self, Error> {
         let (header, mut layout) = match identify(&mut file, hint, extension)? {
             Identity::Headerless(layout) => (None, layout),
@@ -93,7 +125,10 @@ impl Writer {
             },
             Identity::Other(_) => return Err(cannot_append()),
         };
-        layout.length = whole_bytes(layout.coding, layout.samples());
+        if layout.channels != channels {
+            return Err(cannot_append());
+        }
+        layout.length = whole_bytes(layout.coding, layout.samples() * channels as u64);
         let mut writer = Self::new(file, header, layout, input_rate)?;
         writer.catch_up()?;
         writer.write_header(0)?;
@@ -137,7 +172,8 @@ impl Writer {
 
         let written = self.layout.length;
         let kept = keep.map_or(self.samples, |keep| {
-            self.samples.min(rate.samples_in(keep) as u64)
+            self.samples
+                .min(rate.samples_in(keep).saturating_mul(self.layout.channels) as u64)
         });
         self.layout.length = self.inherited + whole_bytes(coding, kept);
         let end = start + self.layout.length;
@@ -160,14 +196,14 @@ impl Writer {
         layout: Layout,
         input_rate: SampleRate,
     ) -> Result<Self, Error> {
-        let coder = Coder::new(layout.coding).filter(|_| layout.channels == 1);
+        let coder = Coder::new(layout.coding);
         Ok(Self {
             file,
             header,
             layout,
             inherited: layout.length,
             coder: coder.ok_or_else(cannot_append)?,
-            resampler: Resampler::new(checked_rate(input_rate.0)?, layout.rate),
+            resampler: Resamplers::new(checked_rate(input_rate.0)?, layout.rate, layout.channels),
             resampled: Vec::new(),
             samples: 0,
             waiting: Vec::new(),
@@ -218,6 +254,6 @@ fn whole_bytes(coding: Coding, samples: u64) -> u64 {
 
 fn cannot_append() -> Error {
     Error::unsupported(
-        "appending to anything but mono WAV or headerless sound in G.711, G.726, Dialogic ADPCM or PCM of 8 or 16 bits",
+        "appending to anything but WAV or headerless sound with as many channels, in G.711, G.726, Dialogic ADPCM or PCM of 8 or 16 bits",
     )
 }

@@ -7,6 +7,7 @@ mod concealment;
 mod dtmf;
 mod joined;
 mod levels;
+mod packing;
 mod rates;
 mod reading;
 mod support;

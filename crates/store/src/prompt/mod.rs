@@ -8,14 +8,15 @@ use std::io::Read;
 use std::time::Duration;
 
 use ::sound::file::refuse_text;
-use formats::{Container, Form, FormatHint};
+use formats::{Container, Form, FormatHint, SampleRate};
 
 pub use self::pictures::{Footage, LongFootage, PictureStream, Pictures};
 pub(crate) use self::sound::{Decoder, Layout, SoundCoder};
 pub use self::sound::{LongSound, Sound, SoundStream};
 pub(crate) use self::spaced::{Spaced, SpacedReader};
+use crate::ErrorKind::Unsupported;
 use crate::error::{At, Attempt};
-use crate::{Result, Source};
+use crate::{Listener, Result, Source};
 
 /// Enough to know a video file or a web page by.
 const HEAD_BYTES: u64 = 512;
@@ -71,6 +72,23 @@ impl Prompt {
         }
         Ok(prompt)
     }
+}
+
+/// The sound of a file that has nothing else which would be lost.
+pub(crate) fn sound_alone(
+    source: &Source,
+    hint: &FormatHint,
+    listener: Listener,
+) -> Attempt<Decoder> {
+    let wanted = Wanted {
+        sound: Some(Form::Linear(SampleRate::NARROW)),
+        pictures: true,
+    };
+    let origin = Origin::of(source, hint, wanted)?;
+    if origin == Origin::VideoFile && video::Reader::open(source.reader())?.codec().is_some() {
+        return Err(Unsupported.because("it has video, and only audio is converted or appended"));
+    }
+    Decoder::open(source, origin, listener)?.ok_or_else(|| Unsupported.because("it has no sound"))
 }
 
 /// Which family of readers a file is for.

@@ -219,7 +219,11 @@ pub(crate) enum Decoder {
 }
 
 impl Decoder {
-    fn open(source: &Source, origin: Origin, listener: Listener) -> Attempt<Option<Self>> {
+    pub(super) fn open(
+        source: &Source,
+        origin: Origin,
+        listener: Listener,
+    ) -> Attempt<Option<Self>> {
         let reader = Listened(source.reader(), listener);
         Ok(match origin {
             Origin::SoundFile(hint) => {
@@ -232,7 +236,7 @@ impl Decoder {
         })
     }
 
-    fn rate(&self) -> SampleRate {
+    pub(crate) fn rate(&self) -> SampleRate {
         match self {
             Self::File(file) => file.rate(),
             Self::Track(track) => track.rate(),
@@ -246,7 +250,7 @@ impl Decoder {
         }
     }
 
-    fn read(&mut self, samples: &mut Vec<i16>) -> Attempt<bool> {
+    pub(crate) fn read(&mut self, samples: &mut Vec<i16>) -> Attempt<bool> {
         Ok(match self {
             Self::File(file) => file.read(samples)?,
             Self::Track(track) => track.read(samples)?,

@@ -18,6 +18,8 @@ pub(super) enum Role {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Format {
     Sound(SoundFormat),
+    /// MP3, Ogg Opus or FLAC.
+    Packed(Container, SampleRate),
     /// `.vid` or a bare stream.
     Pictures(Container),
     /// MP4, 3GP or WebM, with either medium or both.
@@ -53,6 +55,14 @@ impl Format {
     }
 
     fn of_sound(hint: &FormatHint, extension: &str, call_rate: SampleRate) -> Attempt<Self> {
+        let packed = match hint.container {
+            Some(container) if !is_movie(container) => Some(container).filter(|&it| is_packed(it)),
+            _ => packed_of_extension(extension)
+                .filter(|_| hint.encoding.is_none_or(|it| it == Encoding::Pcm16)),
+        };
+        if let Some(container) = packed {
+            return Ok(Self::Packed(container, hint.rate.unwrap_or(call_rate)));
+        }
         let by_extension = encoding_of_extension(extension);
         let is_headerless = match hint.container {
             Some(Container::Wav) => false,
@@ -82,6 +92,13 @@ impl Format {
         }))
     }
 
+    pub(super) fn can_be_stereo(self) -> bool {
+        match self {
+            Self::Sound(sound) => sound.container == Container::Wav,
+            other => matches!(other, Self::Packed(..)),
+        }
+    }
+
     /// The extension for a name that we choose, and the Content-Type for an upload.
     pub(super) fn labels(self) -> (&'static str, &'static str) {
         const BYTES: &str = "application/octet-stream";
@@ -95,6 +112,9 @@ impl Format {
                 Encoding::G726 { .. } => ("g726", BYTES),
                 Encoding::Pcm8 | Encoding::Pcm16 => ("pcm", BYTES),
             },
+            Self::Packed(Container::Mp3, _) => ("mp3", "audio/mpeg"),
+            Self::Packed(Container::OggOpus, _) => ("ogg", "audio/ogg"),
+            Self::Packed(..) => ("flac", "audio/flac"),
             Self::Pictures(Container::Vid) => ("vid", BYTES),
             Self::Pictures(_) => ("raw", BYTES),
             Self::Movie(Container::ThreeGp) => ("3gp", "video/3gpp"),
@@ -110,6 +130,7 @@ fn container_of_dest(hint: &FormatHint, extension: &str) -> Option<Container> {
     match hint.container {
         _ if extension == "vid" => Some(Container::Vid),
         Some(Container::Wav) => None,
+        Some(container) if is_packed(container) => None,
         Some(Container::Headerless) if !names_only_video => None,
         Some(container) if is_movie(container) => Some(container),
         _ if is_sound_extension(extension) => None,
@@ -136,8 +157,27 @@ fn is_movie(container: Container) -> bool {
     )
 }
 
+fn is_packed(container: Container) -> bool {
+    matches!(
+        container,
+        Container::Mp3 | Container::OggOpus | Container::Flac
+    )
+}
+
+fn packed_of_extension(extension: &str) -> Option<Container> {
+    match extension {
+        "mp3" => Some(Container::Mp3),
+        "ogg" | "oga" | "opus" => Some(Container::OggOpus),
+        "flac" => Some(Container::Flac),
+        _ => None,
+    }
+}
+
 fn is_sound_extension(extension: &str) -> bool {
-    extension == "wav" || extension == "pcm" || encoding_of_extension(extension).is_some()
+    packed_of_extension(extension).is_some()
+        || extension == "wav"
+        || extension == "pcm"
+        || encoding_of_extension(extension).is_some()
 }
 
 /// An extension that says "headerless", and not which codec.

@@ -56,8 +56,13 @@ pub struct Recording {
 
 impl Recording {
     pub fn create(library: &Library, plan: Plan) -> Result<Self> {
+        Self::create_with_channels(library, plan, 1)
+    }
+
+    /// One or two.
+    pub fn create_with_channels(library: &Library, plan: Plan, channels: usize) -> Result<Self> {
         let named = destinations(library, &plan)?;
-        let targets = targets(&plan, &named)?;
+        let targets = targets(&plan, &named, channels)?;
         let first = targets.first().map(|target| &target.location);
         let first = first.or(named.first().map(|(_, location)| location));
         let (mut outputs, mut inherited) = (Vec::new(), Duration::ZERO);
@@ -95,7 +100,7 @@ impl Recording {
         self.outputs.iter().any(Output::takes_pictures)
     }
 
-    /// Mono at the plan's rate, with no gaps.
+    /// Interleaved, at the plan's rate, with no gaps.
     pub fn write_sound(&mut self, samples: &[i16]) -> Result<()> {
         self.each(|output| output.write_sound(samples))
     }
@@ -203,17 +208,22 @@ fn choose_name(library: &Library, plan: &Plan) -> Result<Location> {
 }
 
 /// The destinations that this call has something for.
-fn targets(plan: &Plan, named: &[(Role, Location)]) -> Result<Vec<Target>> {
+fn targets(plan: &Plan, named: &[(Role, Location)], channels: usize) -> Result<Vec<Target>> {
     let mut targets = Vec::new();
     for (role, location) in named.iter().cloned() {
         let extension = location.extension().unwrap_or_default();
         let format = Format::choose(role, &plan.hint, &extension, plan.rate).at(&location)?;
+        if channels > 1 && role != Role::VideoDest && !format.can_be_stereo() {
+            let cause = "two channels need WAV in PCM or G.711, MP3, Ogg Opus or FLAC";
+            return Err(Unsupported.because(cause).at(location));
+        }
         let needs_video = role == Role::VideoDest || matches!(format, Format::Pictures(_));
         if plan.video.is_some() || !needs_video {
             targets.push(Target {
                 location,
                 role,
                 format,
+                channels,
             });
         } else if role == Role::Dest && named.len() == 1 {
             let cause = "this kind of file holds only pictures, and the call has none";

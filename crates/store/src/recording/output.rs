@@ -5,7 +5,8 @@ use std::io::{self, BufReader};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use formats::{FormatHint, SampleRate};
+use formats::{Container, Encoding, FormatHint};
+use sound::file::PackedWriter;
 use video::Picture;
 
 use super::format::{Format, Role, SoundFormat};
@@ -21,6 +22,7 @@ pub(super) struct Target {
     pub(super) location: Location,
     pub(super) role: Role,
     pub(super) format: Format,
+    pub(super) channels: usize,
 }
 
 pub(super) struct Output {
@@ -32,6 +34,7 @@ pub(super) struct Output {
 
 enum Writer {
     Sound(Box<sound::file::Writer>),
+    Packed(Box<PackedWriter>),
     Movie(Box<Movie>),
 }
 
@@ -77,13 +80,14 @@ impl Output {
     pub(super) fn write_sound(&mut self, samples: &[i16]) -> Attempt<()> {
         match &mut self.writer {
             Writer::Sound(writer) => Ok(writer.write(samples)?),
+            Writer::Packed(writer) => Ok(writer.write(samples)?),
             Writer::Movie(movie) => movie.write_sound(samples),
         }
     }
 
     pub(super) fn write_picture(&mut self, picture: &Picture) -> Attempt<()> {
         match &mut self.writer {
-            Writer::Sound(_) => Ok(()),
+            Writer::Sound(_) | Writer::Packed(_) => Ok(()),
             Writer::Movie(movie) => movie.write_picture(picture),
         }
     }
@@ -91,6 +95,7 @@ impl Output {
     pub(super) fn flush(&mut self) -> Attempt<()> {
         match &mut self.writer {
             Writer::Sound(writer) => Ok(writer.flush()?),
+            Writer::Packed(writer) => Ok(writer.flush()?),
             Writer::Movie(movie) => movie.flush(),
         }
     }
@@ -109,6 +114,7 @@ impl Output {
         let Self { file, writer, .. } = self;
         let outcome = match writer {
             Writer::Sound(writer) => writer.finish(keep).at(&file.location),
+            Writer::Packed(writer) => writer.finish(keep).at(&file.location),
             Writer::Movie(movie) => movie.finish(keep).at(&file.location),
         };
         let outcome = outcome.and_then(|()| file.draft.sync().at(&file.location));
@@ -138,7 +144,20 @@ fn start(
     inherited: Duration,
 ) -> Attempt<(Writer, Duration)> {
     let (container, has_sound) = match target.format {
-        Format::Sound(format) => return start_sound(file, format, plan.rate, old),
+        Format::Sound(format) => return start_sound(file, format, plan, target.channels, old),
+        Format::Packed(container, rate) if old.is_none() => {
+            let writer = PackedWriter::create(file, container, rate, plan.rate, target.channels)?;
+            return Ok((Writer::Packed(Box::new(writer)), Duration::ZERO));
+        }
+        // An older recording of such a name may be WAV, and only that can be appended to.
+        Format::Packed(_, rate) => {
+            let format = SoundFormat {
+                container: Container::Wav,
+                encoding: Encoding::Pcm16,
+                rate,
+            };
+            return start_sound(file, format, plan, target.channels, old);
+        }
         Format::Pictures(container) => (container, false),
         Format::Movie(container) => (container, target.role != Role::VideoDest),
     };
@@ -157,7 +176,8 @@ fn start(
 fn start_sound(
     file: File,
     format: SoundFormat,
-    call_rate: SampleRate,
+    plan: &Plan,
+    channels: usize,
     old: Option<Content>,
 ) -> Attempt<(Writer, Duration)> {
     let SoundFormat {
@@ -166,7 +186,9 @@ fn start_sound(
         rate,
     } = format;
     let Some(old) = old else {
-        let writer = sound::file::Writer::create(file, container, encoding, rate, call_rate)?;
+        let writer = sound::file::Writer::create_with_channels(
+            file, container, encoding, rate, plan.rate, channels,
+        )?;
         return Ok((Writer::Sound(Box::new(writer)), Duration::ZERO));
     };
     let hint = FormatHint {
@@ -178,6 +200,6 @@ fn start_sound(
     let length = sound::file::Reader::open(old.reader(), &hint, None)?.duration();
     let mut old = BufReader::with_capacity(COPY_BYTES, old.reader());
     io::copy(&mut old, &mut &file)?;
-    let writer = sound::file::Writer::append(file, &hint, None, call_rate)?;
+    let writer = sound::file::Writer::append_with_channels(file, &hint, None, plan.rate, channels)?;
     Ok((Writer::Sound(Box::new(writer)), length.unwrap_or_default()))
 }

@@ -322,3 +322,40 @@ async fn a_folder_whose_disk_hangs_takes_no_turns_from_another() {
     assert!(turn("nfs/c.wav").await.is_err());
     assert!(turn("local/b.wav").await.is_ok() && turn("b.wav").await.is_ok());
 }
+
+#[test]
+fn a_wav_named_mp3_can_be_appended_to_and_a_real_mp3_cannot() {
+    let site = Site::new();
+    drop(site.record(site.plan("old.wav"), 1));
+    site.run("mv old.wav old.mp3");
+    drop(site.record(site.plan("new.mp3"), 1));
+    let appending = |name| Plan {
+        append: true,
+        ..site.plan(name)
+    };
+    drop(site.record(appending("old.mp3"), 2));
+    assert_eq!(site.levels("old.mp3"), [(1, SECOND), (2, SECOND)]);
+    assert_fails(
+        Recording::create(&site.library, appending("new.mp3")),
+        Unsupported,
+        "appending",
+    );
+}
+
+#[test]
+fn a_finished_mp4_states_its_duration() {
+    let site = Site::new();
+    let recording = site.record(site.plan("a.mp4"), 1);
+    assert!(
+        recording
+            .finish(Some(Duration::from_millis(750)))
+            .unwrap()
+            .is_empty()
+    );
+    let bytes = fs::read(site.root.join("a.mp4")).unwrap();
+    for (name, offset) in [(b"mvhd", 20), (b"mehd", 8)] {
+        let at = bytes.windows(4).position(|tag| tag == name).unwrap() + offset;
+        assert_eq!(bytes[at..at + 4], 750u32.to_be_bytes());
+    }
+    assert_eq!(site.levels("a.mp4"), [(1, 6000)]);
+}

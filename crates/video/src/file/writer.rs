@@ -40,7 +40,9 @@ impl Writer {
             (Container::Mp4 | Container::ThreeGp, ..) => {
                 Box::new(mp4::Writer::create(file, container, video, sound)?)
             }
-            (Container::Wav, ..) => return Err(Error::CannotHold("pictures")),
+            (Container::Wav | Container::Mp3 | Container::OggOpus | Container::Flac, ..) => {
+                return Err(Error::CannotHold("pictures"));
+            }
             (_, None, _) | (_, _, Some(_)) => return Err(Error::CannotHold("sound")),
             (Container::Vid, Some(codec), None) => Box::new(vid::Writer::create(file, codec)?),
             (Container::Headerless, Some(codec), None) => Box::new(bare::Writer::new(file, codec)),

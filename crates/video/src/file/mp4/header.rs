@@ -1,5 +1,7 @@
 //! Builds the `ftyp` and `moov` that open a fragmented file.
 
+use std::time::Duration;
+
 use formats::{Container, SampleRate, VideoCodec};
 
 use super::boxes::{box_header, boxed, words};
@@ -18,12 +20,15 @@ const IDENTITY_MATRIX: [u32; 9] = [ONE, 0, 0, 0, ONE, 0, 0, 0, 0x4000_0000];
 /// "und", and two bytes of padding.
 const NO_LANGUAGE: u32 = 0x55C4_0000;
 
-/// `video` holds the first key picture.
+/// `video` holds the first key picture. Only a finished file has a `duration`.
 pub(super) fn build(
     container: Container,
     video: Option<(VideoCodec, &Picture)>,
     sound: Option<SampleRate>,
+    duration: Option<Duration>,
 ) -> Result<Vec<u8>> {
+    let milliseconds = duration.map(|duration| duration.as_millis().try_into().unwrap_or(u32::MAX));
+    let mehd = milliseconds.map(|duration| boxed(b"mehd", &[&words(&[0, duration])]));
     let video = video
         .map(|(codec, picture)| video_track(codec, picture))
         .transpose()?;
@@ -39,7 +44,17 @@ pub(super) fn build(
     let mvhd = boxed(
         b"mvhd",
         &[
-            &words(&[0, 0, 0, 1000, 0, ONE, 0x0100_0000, 0, 0]),
+            &words(&[
+                0,
+                0,
+                0,
+                1000,
+                milliseconds.unwrap_or(0),
+                ONE,
+                0x0100_0000,
+                0,
+                0,
+            ]),
             &words(&IDENTITY_MATRIX),
             &words(&[0, 0, 0, 0, 0, 0, SOUND_TRACK + 1]),
         ],
@@ -53,7 +68,11 @@ pub(super) fn build(
     );
     header.extend(boxed(
         b"moov",
-        &[&mvhd, &traks, &boxed(b"mvex", &[&trexes])],
+        &[
+            &mvhd,
+            &traks,
+            &boxed(b"mvex", &[&mehd.unwrap_or_default(), &trexes]),
+        ],
     ));
     if header.len() + 8 > HEADER_BYTES {
         return Err(Error::CannotHold("parameter sets this large"));

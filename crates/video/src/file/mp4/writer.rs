@@ -24,6 +24,8 @@ pub(in crate::file) struct Writer {
     /// Kept so that the file can be cut without being read.
     fragments: Vec<Fragment>,
     tally: Tally,
+    /// The header is made from it.
+    first_picture: Option<Picture>,
     pictures: Vec<Pending>,
     picture_data: Vec<u8>,
     sound_data: Vec<u8>,
@@ -43,7 +45,7 @@ impl Writer {
         video: Option<VideoCodec>,
         sound: Option<SampleRate>,
     ) -> Result<Self> {
-        write_at(&file, 0, &header::build(container, None, sound)?)?;
+        write_at(&file, 0, &header::build(container, None, sound, None)?)?;
         Ok(Self {
             file,
             container,
@@ -52,6 +54,7 @@ impl Writer {
             length: HEADER_BYTES as u64,
             fragments: Vec::new(),
             tally: Tally::default(),
+            first_picture: None,
             pictures: Vec::new(),
             picture_data: Vec::new(),
             sound_data: Vec::new(),
@@ -140,13 +143,19 @@ impl Writer {
             last.rewrite(&self.file, last.size())?;
         }
         self.file.set_len(length)?;
-        if kept().all(|fragment| fragment.track != VIDEO_TRACK) {
-            write_at(
-                &self.file,
-                0,
-                &header::build(self.container, None, self.sound)?,
-            )?;
-        }
+        let has_pictures = kept().any(|fragment| fragment.track == VIDEO_TRACK);
+        let video = self
+            .video
+            .zip(self.first_picture.as_ref())
+            .filter(|_| has_pictures);
+        let of_sound = self
+            .sound
+            .map(|rate| rate.duration_of(self.sound_written as usize));
+        let duration = of_sound
+            .max(video.map(|_| self.tally.extent.end))
+            .map(|all| all.min(keep));
+        let header = header::build(self.container, video, self.sound, duration)?;
+        write_at(&self.file, 0, &header)?;
         Ok(())
     }
 }
@@ -155,7 +164,8 @@ impl Muxer for Writer {
     fn write_picture(&mut self, picture: &Picture) -> Result<()> {
         let codec = self.video.ok_or(Error::CannotHold("pictures"))?;
         if self.tally.extent.pictures == 0 {
-            let header = header::build(self.container, Some((codec, picture)), self.sound)?;
+            let header = header::build(self.container, Some((codec, picture)), self.sound, None)?;
+            self.first_picture = Some(picture.clone());
             write_at(&self.file, 0, &header)?;
         }
         let before = self.picture_data.len();
