@@ -15,7 +15,7 @@ pub use digit::{Digit, DigitSet, Key};
 pub use file::{Container, Encoding, FormatHint};
 pub use rate::{ClockRate, SampleRate};
 pub use session::{
-    Attribute, AudioFormat, AudioSession, Direction, DtlsRole, EventFormat, Fingerprint,
+    Attribute, AudioFormat, AudioSession, Direction, DtlsRole, EventFormat, Feedback, Fingerprint,
     IceCredentials, KeyFrameRequest, Latch, MasterKey, MediaKind, PayloadType, Protection, Route,
     Session, SrtpKey, SrtpKeys, SrtpSuite, T38Spec, TrackFormat, TrackSpec, TransportId,
     TransportSpec, VideoFormat, VideoSession, WebRtcSpec,

@@ -37,7 +37,7 @@ pub fn mask(text: &str) -> Cow<'_, str> {
 pub(crate) fn mask_srtp_keys(sdp: &str) -> Cow<'_, str> {
     let text = sdp.as_bytes();
     let colons = sdp.match_indices(':').map(|(at, _)| at);
-    let keys = colons.filter(|&at| ends_with(&text[..at], "inline"));
+    let keys = colons.filter(|&at| names_key(&text[..at]));
     hide(sdp, keys.map(|at| srtp_key(text, at + 1)).collect())
 }
 
@@ -113,7 +113,7 @@ impl Scan<'_> {
         let (before, after) = (&self.text[..at], &self.text[at + 1..]);
         if after.starts_with(b"//") {
             self.url(at + 3)
-        } else if ends_with(before, "inline") {
+        } else if names_key(before) {
             self.secret(srtp_key(self.text, at + 1))
         } else if ends_with(before, "sip") || ends_with(before, "sips") {
             self.sip_password(at + 1)
@@ -234,6 +234,11 @@ fn spells_a_pin(pattern: &[u8]) -> bool {
     pattern
         .windows(3)
         .any(|keys| keys.iter().all(u8::is_ascii_digit))
+}
+
+/// An SRTP key or an ICE password follows this and a colon.
+fn names_key(before: &[u8]) -> bool {
+    ends_with(before, "inline") || ends_with(before, "ice-pwd")
 }
 
 /// RFC 4568 §6.1: base64, up to the lifetime.

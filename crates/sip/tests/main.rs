@@ -15,3 +15,4 @@ mod properties;
 mod second_opinion;
 mod session_timers;
 mod transactions;
+mod webrtc;

@@ -1,6 +1,6 @@
 //! A transport's socket with ICE around it. All that is not SRTP ends here (RFC 7983 §7).
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
@@ -99,7 +99,10 @@ impl IceSocket {
             .ice
             .check(bytes, from, &*self.guard, now, &mut [0; 128])
         {
-            Verdict::Answer(reply) => drop(self.inner.send(now, reply, from)),
+            Verdict::Answer(reply) => {
+                self.inner.answer(from);
+                self.inner.send(now, reply, from);
+            }
             Verdict::Refused if !self.has_refused => {
                 self.has_refused = true;
                 (self.tell)(News::Refused(from));
@@ -146,6 +149,10 @@ impl Socket for IceSocket {
     fn connect(&mut self, _: SocketAddr) {}
 
     fn disconnect(&mut self) {}
+
+    fn send_from(&mut self, local: IpAddr) {
+        self.inner.send_from(local);
+    }
 
     fn reserve(&mut self, bytes: usize) {
         self.inner.reserve(bytes);

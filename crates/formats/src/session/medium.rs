@@ -72,6 +72,7 @@ impl Session {
                 payload_type: video.payload_type,
                 accepted: video.accepted,
                 key_frame_request: video.key_frame_request,
+                feedback: super::Feedback::default(),
                 parameter_sets: video.parameter_sets,
                 parameters: Parameters::default(),
                 kilobits: None,

@@ -11,8 +11,8 @@ pub use medium::{AudioSession, Route, VideoSession};
 pub use srtp::{MasterKey, Protection, SrtpKey, SrtpKeys, SrtpSuite};
 pub use t38::T38Spec;
 pub use track::{
-    Attribute, AudioFormat, Direction, EventFormat, KeyFrameRequest, MediaKind, PayloadType,
-    TrackFormat, TrackSpec, VideoFormat,
+    Attribute, AudioFormat, Direction, EventFormat, Feedback, KeyFrameRequest, MediaKind,
+    PayloadType, TrackFormat, TrackSpec, VideoFormat,
 };
 pub use transport::{Latch, TransportId, TransportSpec};
 pub use webrtc::{DtlsRole, Fingerprint, IceCredentials, WebRtcSpec};

@@ -118,12 +118,22 @@ pub struct VideoFormat {
     /// The numbers under which the peer may send this same packing.
     pub accepted: Vec<PayloadType>,
     pub key_frame_request: KeyFrameRequest,
+    pub feedback: Feedback,
     /// The peer's `sprop-parameter-sets` as Annex B, or nothing.
     pub parameter_sets: Vec<u8>,
     /// The peer's `a=fmtp`, which says what it can decode.
     pub parameters: Parameters,
     /// The most that the peer takes in a second, by its `b=` lines.
     pub kilobits: Option<u32>,
+}
+
+/// The RTCP feedback that both sides take, beside requests for key frames.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Feedback {
+    /// Lost packets are asked for, and sent again (RFC 4585 §6.2.1).
+    pub nack: bool,
+    /// Each receiver tells how much it can take.
+    pub remb: bool,
 }
 
 /// How the peer is asked for a key frame.

@@ -1,6 +1,7 @@
 //! The two RTP streams of one track, one SSRC each, with their statistics and reports.
 
 mod backlog;
+mod feedback;
 mod receiver;
 mod reports;
 mod sender;
@@ -13,6 +14,7 @@ use smallvec::SmallVec;
 use crate::Statistics;
 use crate::packet::Ssrc;
 pub(crate) use backlog::Backlog;
+pub(crate) use feedback::{Nack, PeerFeedback};
 use receiver::Receiver;
 use reports::Reports;
 pub(crate) use reports::{Addition, REPORT_BYTES};

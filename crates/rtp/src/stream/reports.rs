@@ -9,6 +9,7 @@ use rtcp_types::{
     Bye, Fir, PayloadFeedback, Pli, ReceiverReport, ReportBlock, Sdes, SdesItem, SenderReport,
 };
 
+use super::feedback::{Nack, PeerFeedback, remb_parts};
 use super::receiver::Receiver;
 use super::sender::Sender;
 use crate::packet::Ssrc;
@@ -19,13 +20,15 @@ const SECONDS_FROM_1900_TO_1970: u64 = 2_208_988_800;
 /// A longer round trip comes of a faulty report.
 const LONGEST_ROUND_TRIP: Duration = Duration::from_secs(30);
 /// Holds a report, our name and one `Addition`.
-pub(crate) const REPORT_BYTES: usize = 128;
+pub(crate) const REPORT_BYTES: usize = 160;
 
 /// What follows the report and our name in a compound packet.
 #[derive(Clone, Copy)]
 pub(crate) enum Addition {
     Pli,
     Fir,
+    Nack(Nack),
+    Remb { kilobits: u32 },
     Bye,
 }
 
@@ -40,6 +43,7 @@ pub(crate) struct Reports {
     our_fir_number: u8,
     peer_fir_number: Option<u8>,
     pub(crate) peer: PeerReport,
+    pub(crate) feedback: PeerFeedback,
     pub(crate) key_frame_wanted: bool,
 }
 
@@ -64,6 +68,7 @@ impl Reports {
             our_fir_number: 0,
             peer_fir_number: None,
             peer: PeerReport::default(),
+            feedback: PeerFeedback::default(),
             key_frame_wanted: false,
         }
     }
@@ -172,6 +177,14 @@ impl Reports {
                 let fir = Fir::builder().add_ssrc(theirs, self.our_fir_number);
                 put(PayloadFeedback::builder(&fir).sender_ssrc(ours), room)
             }
+            Addition::Nack(nack) => {
+                let (kind, format, words) = nack.parts(ours, theirs);
+                put_words(kind, format, words, room)
+            }
+            Addition::Remb { kilobits } => {
+                let (kind, format, words) = remb_parts(kilobits, ours, theirs);
+                put_words(kind, format, words, room)
+            }
             Addition::Bye => put(Bye::builder().add_source(ours), room),
         }
     }
@@ -184,6 +197,7 @@ impl Reports {
         sender: &Sender,
         is_ours: impl Fn(Ssrc) -> bool,
     ) {
+        self.feedback.read(part, sender.ssrc);
         if let Ok(report) = SenderReport::parse(part) {
             if is_ours(Ssrc(report.ssrc())) {
                 self.last_sender_report = Some((middle(report.ntp_timestamp()), arrival));

@@ -1,6 +1,6 @@
 //! A transport as one of its tracks uses it.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use formats::Direction;
 use rtp_types::RtpPacketBuilder;
@@ -9,7 +9,7 @@ use sound::Buffer;
 use super::Transport;
 use crate::Inbox;
 use crate::packet::{Header, Packet, Sequence};
-use crate::stream::{Accepted, Addition, Sender, Streams};
+use crate::stream::{Accepted, Addition, PeerFeedback, Sender, Streams};
 
 pub(crate) struct Link<'a> {
     transport: &'a mut Transport,
@@ -131,6 +131,14 @@ impl<'a> Link<'a> {
     /// Whether the peer's SSRC is known, which feedback must name.
     pub(crate) fn knows_source(&self) -> bool {
         self.streams().receiver.ssrc().is_some()
+    }
+
+    pub(crate) fn round_trip(&self) -> Option<Duration> {
+        self.streams().reports.peer.round_trip
+    }
+
+    pub(crate) fn feedback(&mut self) -> &mut PeerFeedback {
+        &mut self.streams_mut().reports.feedback
     }
 
     pub(crate) fn take_key_frame_wish(&mut self) -> bool {

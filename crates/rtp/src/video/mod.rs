@@ -1,20 +1,24 @@
 //! The video of one call.
 
+mod estimate;
 mod pacer;
 mod reorder;
+mod repair;
 mod timeline;
 
 use std::mem;
 use std::time::{Duration, Instant};
 
-use formats::{ClockRate, KeyFrameRequest, TrackSpec, VideoCodec, VideoFormat};
+use formats::{ClockRate, Feedback, KeyFrameRequest, TrackSpec, VideoCodec, VideoFormat};
 use video::{Depacketizer, Picture};
 
 use crate::packet::{Packet, Timestamp};
 use crate::stream::Addition;
 use crate::{Inbox, Notice, Statistics, VideoChannel};
+use estimate::Estimate;
 use pacer::Pacer;
 use reorder::Reorder;
+use repair::{Asker, History};
 use timeline::Timeline;
 
 /// Bounds what a flood can cost one `receive`, and is still over 200 Mbit/s.
@@ -29,6 +33,9 @@ pub struct VideoTrack {
     depacketizer: Option<Depacketizer>,
     timeline: Timeline,
     pacer: Pacer,
+    asker: Asker,
+    history: History,
+    estimate: Estimate,
     /// The peer has missed a picture that later ones depend on.
     peer_missed_picture: bool,
     key_frame_wanted: bool,
@@ -62,6 +69,13 @@ impl VideoTrack {
     /// The next picture is from another source, and its time has nothing to do with those before.
     pub fn restart_timeline(&mut self) {
         self.pacer.restart_timeline();
+    }
+
+    fn feedback(&self) -> Feedback {
+        self.format
+            .as_ref()
+            .map(|format| format.feedback)
+            .unwrap_or_default()
     }
 
     pub(crate) fn add_to(&self, statistics: &mut Statistics) {
@@ -101,6 +115,7 @@ impl VideoChannel<'_> {
     /// Gives each whole picture that has come, timed from the track's first, and keeps RTCP going.
     pub fn receive(&mut self, now: Instant, inbox: &mut Inbox, mut deliver: impl FnMut(&Picture)) {
         let (track, link) = (&mut *self.track, &mut self.link);
+        let feedback = track.feedback();
         let mut pass = |packet: Packet<'_>, after_loss| {
             let Some(depacketizer) = &mut track.depacketizer else {
                 return;
@@ -123,14 +138,28 @@ impl VideoChannel<'_> {
             );
         };
         for _ in 0..MOST_BATCHES {
-            link.receive(now, inbox, |packet, _| {
-                track.reorder.push(packet, now, &mut pass)
+            link.receive(now, inbox, |packet, arrival| {
+                if feedback.remb {
+                    track.estimate.count(packet, arrival);
+                }
+                track.reorder.push(packet, now, feedback.nack, &mut pass)
             });
             if !inbox.is_full() {
                 break;
             }
         }
-        track.reorder.expire(now, &mut pass);
+        let patience = if feedback.nack {
+            repair::patience(link)
+        } else {
+            reorder::USUAL_WAIT
+        };
+        track.reorder.expire(now, patience, &mut pass);
+        if feedback.nack {
+            track.asker.ask(&track.reorder, now, link);
+        }
+        if let Some(kilobits) = track.estimate.take_turn(now) {
+            link.send_rtcp(now, Some(Addition::Remb { kilobits }));
+        }
         link.exchange_reports(now, inbox);
     }
 
@@ -147,8 +176,16 @@ impl VideoChannel<'_> {
 
     /// Sends the next few packets, and a request for a key frame whose time has come.
     pub fn flush(&mut self, now: Instant) {
-        self.track.pacer.flush(now, &mut self.link);
+        let (track, link) = (&mut *self.track, &mut self.link);
+        track.history.repeat(now, link);
+        let history = track.feedback().nack.then_some(&mut track.history);
+        track.pacer.flush(now, history, link);
         self.send_request(now);
+    }
+
+    /// What the peer last said, by REMB, that it can take in a second.
+    pub fn viewer_kilobits(&mut self) -> Option<u32> {
+        self.link.feedback().kilobits
     }
 
     /// Asks in the way that was agreed: at once, or when a second has passed since the last request.

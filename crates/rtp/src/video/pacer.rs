@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 use formats::{ClockRate, VideoFormat};
 use video::Picture;
 
+use super::repair::History;
 use crate::packet::{Header, Timestamp};
 use crate::stream::Sender;
 use crate::transport::Link;
@@ -79,10 +80,23 @@ impl Pacer {
         true
     }
 
-    pub(super) fn flush(&mut self, now: Instant, link: &mut Link<'_>) {
+    pub(super) fn flush(
+        &mut self,
+        now: Instant,
+        mut history: Option<&mut History>,
+        link: &mut Link<'_>,
+    ) {
         for (header, payload) in self.waiting.drain(..self.burst.min(self.waiting.len())) {
-            link.send(now, header, &payload);
-            self.spare.push(payload);
+            if !link.may_send() {
+                self.spare.push(payload);
+                continue;
+            }
+            let sequence = link.sender_mut().take_sequence();
+            link.send_numbered(now, header, sequence, &payload);
+            self.spare.extend(match &mut history {
+                Some(history) => history.keep(header, sequence, payload, now),
+                None => Some(payload),
+            });
         }
     }
 

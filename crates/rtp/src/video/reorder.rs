@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use crate::packet::{Packet, PacketId, Ssrc};
+use crate::packet::{Packet, PacketId, Sequence, Ssrc};
 
-const LONGEST_WAIT: Duration = Duration::from_millis(60);
+/// Where nothing is sent again.
+pub(super) const USUAL_WAIT: Duration = Duration::from_millis(60);
 /// A packet further ahead than this belongs to a sequence that has jumped.
 const WINDOW: i64 = 512;
 /// When nothing but packets from the past has come for this long, the sender has started again.
@@ -39,6 +40,7 @@ impl Reorder {
         &mut self,
         packet: Packet<'_>,
         now: Instant,
+        is_repaired: bool,
         pass: &mut impl FnMut(Packet<'_>, bool),
     ) {
         let Some(last) = self.last else {
@@ -52,7 +54,8 @@ impl Reorder {
         } else {
             self.former_ssrc == Some(id.ssrc)
         };
-        if past && !self.has_restarted(now) {
+        // Packets that were asked for twice come twice, and are no restart.
+        if past && (is_repaired && same_source || !self.has_restarted(now)) {
             self.late += u64::from(step != 0);
             return;
         }
@@ -73,12 +76,25 @@ impl Reorder {
     }
 
     /// Gives up on the packets that others have waited for too long.
-    pub(super) fn expire(&mut self, now: Instant, pass: &mut impl FnMut(Packet<'_>, bool)) {
+    pub(super) fn expire(
+        &mut self,
+        now: Instant,
+        patience: Duration,
+        pass: &mut impl FnMut(Packet<'_>, bool),
+    ) {
         self.release(pass, |waiting| {
-            waiting
-                .iter()
-                .any(|each| now >= each.arrival + LONGEST_WAIT)
+            waiting.iter().any(|each| now >= each.arrival + patience)
         });
+    }
+
+    /// The packets that others wait for, in sequence.
+    pub(super) fn missing(&self) -> impl Iterator<Item = Sequence> {
+        let held = self.waiting.iter().map(|each| each.packet.id);
+        let gaps = self.last.into_iter().chain(held.clone()).zip(held);
+        gaps.flat_map(|(before, after)| {
+            (1..after.packets_after(before))
+                .map(move |step| Sequence(before.sequence.0.wrapping_add(step as u16)))
+        })
     }
 
     /// Drops the packets that wait, and takes the next as the first.

@@ -12,6 +12,7 @@ mod loss_and_jitter;
 mod odd_peers;
 mod real_sockets;
 mod rekeying;
+mod repair;
 mod reports;
 mod rig;
 mod sending;

@@ -215,6 +215,14 @@ impl<T: Clone> Call<T> {
         if let Some(refusal) = self.collision(&request) {
             return self.refuse(token, refusal);
         }
+        let asks_for_webrtc = request
+            .parameter("webrtc")
+            .is_some_and(|value| value.eq_ignore_ascii_case("yes"));
+        (self.media).choose_webrtc(
+            offer.as_ref(),
+            asks_for_webrtc,
+            self.settings.fingerprint.as_ref(),
+        );
         let needs = match self.media.needs(offer.as_ref(), &self.settings.codecs) {
             Ok(needs) => needs,
             Err(cause) => return self.refuse(token, request.refusal(488, &cause)),

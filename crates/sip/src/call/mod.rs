@@ -32,6 +32,8 @@ pub struct Settings {
     pub codecs: Codecs,
     /// Media in the clear is neither taken nor offered.
     pub requires_srtp: bool,
+    /// Of our DTLS certificate. Without one there is no WebRTC.
+    pub fingerprint: Option<formats::Fingerprint>,
     /// A first INVITE that offers T.38 and no audio is taken.
     pub takes_t38: bool,
     /// Of the INFOs of ours that wait behind the one that is outstanding, in one call.
@@ -43,6 +45,7 @@ impl Default for Settings {
         Self {
             codecs: Codecs::default(),
             requires_srtp: false,
+            fingerprint: None,
             takes_t38: false,
             queued_info_bytes: 16 << 20,
         }
@@ -201,6 +204,11 @@ impl<T: Clone> Call<T> {
     /// Empty before the first is agreed. It holds the peer's SRTP keys, if any.
     pub fn remote_sdp(&self) -> &str {
         &self.media.remote
+    }
+
+    /// Whether the ports that [`Output::Needs`] asks for are for ICE and DTLS.
+    pub fn is_webrtc(&self) -> bool {
+        self.media.is_webrtc()
     }
 
     pub fn queued_infos(&self) -> usize {

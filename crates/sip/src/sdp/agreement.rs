@@ -24,7 +24,7 @@ pub(super) fn agree(
     let format = format.ok_or_else(|| format!("{}: no codec in common", kind.name()))?;
     let transport = transport(ours, theirs)?;
     // The hold of RFC 2543 (RFC 3264 §8.4).
-    let held = transport.rtp.ip().is_unspecified();
+    let held = transport.rtp.ip().is_unspecified() && theirs.webrtc.is_none();
     let track = TrackSpec {
         transport: transport.id,
         direction: Direction {
@@ -38,7 +38,7 @@ pub(super) fn agree(
 }
 
 /// Lines match by position. Some answers drop or reorder lines, and then they match by kind.
-fn pair<'a>(
+pub(super) fn pair<'a>(
     ours: &'a [Medium],
     theirs: &'a [Medium],
     kind: MediaKind,
@@ -73,6 +73,9 @@ fn transport(ours: &Medium, theirs: &Medium) -> Result<TransportSpec, String> {
 }
 
 fn protection(ours: &Medium, theirs: &Medium) -> Result<Option<Protection>, &'static str> {
+    if ours.webrtc.is_some() {
+        return Ok(None);
+    }
     // A stray key in the answer to our clear offer protects nothing: the peer has no key of ours.
     if !ours.wants_srtp() && !theirs.has_secure_profile() {
         return Ok(None);

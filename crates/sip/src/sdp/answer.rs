@@ -46,11 +46,14 @@ fn answer(
     codecs: &Codecs,
     requires_srtp: bool,
 ) -> Result<Medium, String> {
-    if !line.is_rtp() {
+    if line.has_dtls_profile() && line.webrtc.is_none() {
+        let needs = "full ICE, rtcp-mux and a fingerprint of SHA-256 or better";
+        Err(format!("the protocol {} needs {needs}", line.protocol))
+    } else if !line.is_rtp() {
         Err(format!("the protocol {} is not spoken", line.protocol))
     } else if line.address.is_none() {
         Err("the c= line gives no IP address".into())
-    } else if line.wants_srtp() && line.crypto.is_empty() {
+    } else if line.wants_srtp() && line.crypto.is_empty() && line.webrtc.is_none() {
         Err("SRTP needs an a=crypto with AES-CM or AES-GCM, no KDR, and media that is encrypted and authenticated".into())
     } else if requires_srtp && !line.wants_srtp() {
         Err("rtp.require_srtp is set, and no usable SRTP key is offered".into())

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use formats::{Attribute, MediaKind, Parameters};
 
 use super::crypto::Crypto;
+use super::webrtc::WebRtcLine;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Medium {
@@ -30,6 +31,10 @@ pub(super) struct Medium {
     /// Only the usable ones.
     pub(super) crypto: Vec<Crypto>,
     pub(super) mid: Option<String>,
+    /// Only where it has all that WebRTC needs.
+    pub(super) webrtc: Option<WebRtcLine>,
+    /// Only on WebRTC's video.
+    pub(super) feedback: formats::Feedback,
     /// Those of a peer's line that we do not act on.
     pub(super) other_attributes: Vec<Attribute>,
 }
@@ -122,16 +127,21 @@ impl Medium {
     }
 
     pub(super) fn is_rtp(&self) -> bool {
-        self.has_protocol(&["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"])
+        self.webrtc.is_some()
+            || self.has_protocol(&["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"])
     }
 
     /// By its profile, or by a usable key beside a plain profile (RFC 8643).
     pub(super) fn wants_srtp(&self) -> bool {
-        !self.crypto.is_empty() || self.has_secure_profile()
+        !self.crypto.is_empty() || self.has_secure_profile() || self.webrtc.is_some()
     }
 
     pub(super) fn has_secure_profile(&self) -> bool {
         self.has_protocol(&["RTP/SAVP", "RTP/SAVPF"])
+    }
+
+    pub(super) fn has_dtls_profile(&self) -> bool {
+        self.has_protocol(&["UDP/TLS/RTP/SAVP", "UDP/TLS/RTP/SAVPF"])
     }
 
     fn has_protocol(&self, names: &[&str]) -> bool {
@@ -170,6 +180,9 @@ impl Medium {
         }
         for crypto in &self.crypto {
             write!(text, "a=crypto:{crypto}\r\n")?;
+        }
+        if let Some(webrtc) = &self.webrtc {
+            webrtc.write(self, text)?;
         }
         if let Some(ptime) = self.ptime {
             write!(text, "a=ptime:{ptime}\r\n")?;

@@ -14,6 +14,7 @@ mod preconditions;
 mod read;
 mod t38;
 mod video;
+mod webrtc;
 
 pub use codecs::{Codecs, UnknownCodec};
 pub(crate) use negotiation::Negotiation;

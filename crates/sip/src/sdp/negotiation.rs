@@ -4,7 +4,7 @@ mod fax;
 
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 
-use formats::{MediaKind, Session, TransportSpec};
+use formats::{Fingerprint, MediaKind, Session, TrackSpec, TransportSpec, WebRtcSpec};
 
 pub use self::fax::Change;
 use self::fax::FaxState;
@@ -13,6 +13,7 @@ use super::crypto::Crypto;
 use super::medium::Medium;
 use super::negotiator::negotiator;
 use super::preconditions::{self, Status};
+use super::webrtc::{self, WebRtc};
 use super::{Codecs, Description, Needs, Ports, agreement, answer, offer};
 use crate::random;
 
@@ -23,6 +24,8 @@ pub type Guard = Box<dyn Fn(SocketAddr) -> Result<(), String> + Send>;
 pub(crate) struct Negotiation {
     guard: Guard,
     ports: Ports,
+    /// A call has WebRTC on all its transports, or on none.
+    webrtc: Option<WebRtc>,
     requires_srtp: bool,
     /// Where the peer last took each medium. A hold does not count.
     listeners: [Option<SocketAddr>; MediaKind::ALL.len()],
@@ -46,6 +49,7 @@ impl Negotiation {
     pub(crate) fn new(guard: Guard, requires_srtp: bool) -> Self {
         Self {
             guard,
+            webrtc: None,
             ports: Ports::none(Ipv4Addr::UNSPECIFIED.into()),
             requires_srtp,
             listeners: Default::default(),
@@ -62,6 +66,26 @@ impl Negotiation {
         }
     }
 
+    /// Until the call has a port, the peer's offer decides whether it is WebRTC, or else `is_asked`.
+    pub(crate) fn choose_webrtc(
+        &mut self,
+        offer: Option<&Description>,
+        is_asked: bool,
+        fingerprint: Option<&Fingerprint>,
+    ) {
+        let is_offered = |offer: &Description| {
+            (offer.media.iter()).any(|line| line.port != 0 && line.webrtc.is_some())
+        };
+        if self.ports.numbers.is_empty() {
+            let fingerprint = fingerprint.filter(|_| offer.map_or(is_asked, is_offered));
+            self.webrtc = fingerprint.cloned().map(WebRtc::new);
+        }
+    }
+
+    pub(crate) fn is_webrtc(&self) -> bool {
+        self.webrtc.is_some()
+    }
+
     /// What it takes to answer this offer, or without one to make ours.
     pub(crate) fn needs(
         &self,
@@ -69,13 +93,35 @@ impl Negotiation {
         codecs: &Codecs,
     ) -> Result<Needs, String> {
         let Some(offer) = offer else {
-            return Ok(offered_kinds(codecs).collect());
+            let mut needs: Needs = offered_kinds(codecs).collect();
+            if self.is_webrtc() {
+                // Our offer bundles all on one port.
+                needs.truncate(usize::from(self.ports.numbers.is_empty()));
+            }
+            return Ok(needs);
         };
         if self.choose_t38(offer)?.is_some() {
             return Ok(vec![MediaKind::Audio]);
         }
         let choices = self.choose(offer, codecs)?;
-        Ok(choices.iter().map(|choice| choice.kind).collect())
+        let mut needs = self.carriers(offer, &choices);
+        needs.dedup();
+        Ok(needs)
+    }
+
+    /// For each choice, the medium whose port it takes. A bundle stays on the port that it has.
+    fn carriers(&self, offer: &Description, choices: &[Choice]) -> Vec<MediaKind> {
+        let carrier = |choice: &Choice| {
+            let line = &offer.media[choice.index];
+            let is_bundled = |other: &&Choice| webrtc::are_bundled(line, &offer.media[other.index]);
+            let Some(first) = choices.iter().find(is_bundled) else {
+                return choice.kind;
+            };
+            let is_alone = choices.iter().all(|other| is_bundled(&other));
+            let in_hand = self.ports.numbers.first().filter(|_| is_alone);
+            in_hand.map_or(first.kind, |&(kind, _)| kind)
+        };
+        choices.iter().map(carrier).collect()
     }
 
     /// The ports in hand, if they meet the needs.
@@ -105,15 +151,18 @@ impl Negotiation {
         let choices = self.choose(&offer, codecs)?;
         let has_media = !choices.is_empty();
         let mut lines: Vec<_> = offer.media.iter().map(Medium::declined).collect();
-        for choice in choices {
+        for (carrier, choice) in self.carriers(&offer, &choices).into_iter().zip(choices) {
             let (kind, index) = (choice.kind, choice.index);
-            if let Some(port) = self.ports.of(kind) {
+            if let Some(port) = self.ports.of(carrier) {
                 let offered = &offer.media[index];
                 lines[index] = choice.accept(offered, port, self.lasting_keys(kind, offered));
             }
         }
         if has_media && lines.iter().all(|line| line.port == 0) {
             return Err("none of the offered media can be served".into());
+        }
+        if let Some(webrtc) = &self.webrtc {
+            webrtc.answer(&mut lines, &offer.media, self.ports.address);
         }
         let session = self.agree(&lines, &offer, codecs)?;
         self.note_peers_audio();
@@ -148,17 +197,33 @@ impl Negotiation {
         let mut lines: Vec<_> = self.lines.iter().map(without_t38).collect();
         let protected = self.requires_srtp || lines.iter().any(|l| l.port != 0 && l.wants_srtp());
         for kind in offered_kinds(codecs) {
-            let Some(port) = self.ports.of(kind) else {
+            let live = lines.iter().position(|line| line.is_live(kind));
+            let bundle = self.ports.numbers.first().map(|&(_, port)| port);
+            let port = match self.webrtc {
+                Some(_) => live.map(|index| lines[index].port).or(bundle),
+                None => self.ports.of(kind),
+            };
+            let Some(port) = port else {
                 continue;
             };
-            let live = lines.iter().position(|line| line.is_live(kind));
             let index = live.unwrap_or_else(|| place(&mut lines, offer::new_line(kind, protected)));
             // Another phone may answer, and it starts its rollover counter at zero.
             for crypto in &mut lines[index].crypto {
                 *crypto = crypto.with_our_key(&[]);
             }
             lines[index].port = port;
-            offer::widen(&mut lines[index], kind, codecs, self.their_numbers);
+            // The lines of a bundle share their numbers (RFC 9143 §9.1.1).
+            let bundled = lines
+                .iter()
+                .filter(|line| line.port == port)
+                .flat_map(|line| &line.formats);
+            let taken = bundled.fold(self.their_numbers, |taken, format| {
+                taken | 1 << format.number
+            });
+            offer::widen(&mut lines[index], kind, codecs, taken);
+        }
+        if let Some(webrtc) = &self.webrtc {
+            webrtc.offer(&mut lines, self.ports.address);
         }
         let length = |lines: &[Medium]| self.start(self.version + 1).len() + self.rest(lines).len();
         while length(&lines) > most_bytes && offer::shorten(&mut lines, &self.lines) {}
@@ -211,6 +276,11 @@ impl Negotiation {
         let (mut choices, mut first_reason) = (Vec::new(), None);
         for kind in MediaKind::ALL {
             match answer::choose(&offer.media, kind, codecs, self.requires_srtp) {
+                Ok(choice) if offer.media[choice.index].webrtc.is_some() != self.is_webrtc() => {
+                    first_reason.get_or_insert_with(|| {
+                        "WebRTC must be on all of a call's media from its start, or on none".into()
+                    });
+                }
                 Ok(choice) => choices.push(choice),
                 Err(reason) => first_reason = first_reason.or(reason),
             }
@@ -234,11 +304,14 @@ impl Negotiation {
     ) -> Result<Session, String> {
         let mut session = Session::default();
         for kind in MediaKind::ALL {
-            match agreement::agree(kind, ours, theirs, codecs) {
-                Ok(Some((track, transport))) => {
+            match agree_on(kind, ours, theirs, codecs, &session) {
+                Ok(Some((track, transport, webrtc))) => {
                     self.check(&transport)?;
                     session.tracks.push(track);
-                    session.transports.push(transport);
+                    if session.transport(transport.id).is_none() {
+                        session.transports.push(transport);
+                        session.webrtc.extend(webrtc);
+                    }
                 }
                 Err(cause) if session.tracks.is_empty() => return Err(cause),
                 // An answer that spoils only a later medium, such as video, need not cost the call.
@@ -271,6 +344,9 @@ impl Negotiation {
             self.their_numbers |= 1 << format.number;
         }
         self.fax.is_g711 = fax::is_g711(session);
+        if let Some(webrtc) = &mut self.webrtc {
+            webrtc.agreed.clone_from(&session.webrtc);
+        }
         self.remote = theirs.text;
     }
 
@@ -310,6 +386,7 @@ impl Negotiation {
         let timing = self.timing.as_deref().unwrap_or("t=0 0\r\n");
         let mut rest =
             format!(" IN {family} {address}\r\ns=-\r\nc=IN {family} {address}\r\n{timing}");
+        webrtc::write_shared(lines, &mut rest);
         for (index, line) in lines.iter().enumerate() {
             let _ = line.write(&mut rest);
             let status = self
@@ -321,6 +398,28 @@ impl Negotiation {
         }
         rest
     }
+}
+
+/// One track, its transport and what that needs of WebRTC. `session` has the tracks before it.
+fn agree_on(
+    kind: MediaKind,
+    ours: &[Medium],
+    theirs: &Description,
+    codecs: &Codecs,
+    session: &Session,
+) -> Result<Option<(TrackSpec, TransportSpec, Option<WebRtcSpec>)>, String> {
+    let Some((our, their)) = agreement::pair(ours, &theirs.media, kind) else {
+        return Ok(None);
+    };
+    let webrtc = webrtc::agree(our, their)?;
+    let differs = |new: &WebRtcSpec| {
+        (session.webrtc.iter()).any(|old| old.transport == new.transport && old != new)
+    };
+    if webrtc.as_ref().is_some_and(differs) {
+        return Err("the answer does not keep to our BUNDLE".into());
+    }
+    let agreed = agreement::agree(kind, ours, theirs, codecs)?;
+    Ok(agreed.map(|(track, transport)| (track, transport, webrtc)))
 }
 
 /// Those of which some codec is turned on.

@@ -46,7 +46,8 @@ impl Description {
             }
         }
         let media = session.medias.into_iter();
-        let media = media.map(|media| Medium::read(media, &defaults)).collect();
+        let mut media: Vec<_> = media.map(|media| Medium::read(media, &defaults)).collect();
+        super::webrtc::read(&mut media, &other_attributes);
         Ok(Self {
             timing: timing(&text),
             text,

@@ -37,6 +37,7 @@ impl Negotiator for Video {
         };
         Some(Medium {
             formats: vec![format],
+            feedback: offered.feedback,
             ..offered.declined()
         })
     }
@@ -60,6 +61,10 @@ impl Negotiator for Video {
             payload_type: PayloadType(format.number),
             accepted: accepted.map(|(number, _)| number).collect(),
             key_frame_request,
+            feedback: formats::Feedback {
+                nack: ours.feedback.nack && theirs.feedback.nack,
+                remb: ours.feedback.remb && theirs.feedback.remb,
+            },
             parameter_sets: parameter_sets(format).unwrap_or_default(),
             parameters: format.parameters.clone(),
             kilobits: theirs.kilobits,
