@@ -72,7 +72,7 @@ help:
 run:
 	$(call set_up,$(RUN_PACKAGES))
 	cargo build --profile quick $(addprefix --package ,media_server $(WORKERS))
-	"$(TARGET)/quick/media_server" $(if $(CONFIG),--config "$(CONFIG)")
+	$(if $(CONFIG)$(MEDIA_SERVER_CONFIG),,MEDIA_SERVER__ADMIN__PHONE=true) "$(TARGET)/quick/media_server" $(if $(CONFIG),--config "$(CONFIG)")
 
 demo:
 	$(call set_up,$(BUILD_PACKAGES))

@@ -83,15 +83,22 @@ pub(crate) fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings
     next.log = wanted.log.clone();
     next.sip.allow = wanted.sip.allow.clone();
     next.sip.allow_services = wanted.sip.allow_services.clone();
+    next.sip.websocket.origins = wanted.sip.websocket.origins.clone();
+    next.sip.websocket.secret = wanted.sip.websocket.secret.clone();
     next.rtp.allow = wanted.rtp.allow.clone();
     next.rtp.latch = wanted.rtp.latch;
     next.rtp.timeout = wanted.rtp.timeout;
     next.rtp.codecs = wanted.rtp.codecs.clone();
     next.http.allow = wanted.http.allow.clone();
     next.admin.token = wanted.admin.token.clone();
-    if let (Some(next), Some(wanted)) = (&mut next.sip.tls, &wanted.sip.tls) {
-        next.certificate = wanted.certificate.clone();
-        next.key = wanted.key.clone();
+    for (next, wanted) in [
+        (&mut next.sip.tls, &wanted.sip.tls),
+        (&mut next.sip.websocket.tls, &wanted.sip.websocket.tls),
+    ] {
+        if let (Some(next), Some(wanted)) = (next, wanted) {
+            next.certificate = wanted.certificate.clone();
+            next.key = wanted.key.clone();
+        }
     }
     next
 }

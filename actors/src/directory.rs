@@ -28,6 +28,8 @@ pub(crate) struct Entry {
     pub(crate) number: u64,
     /// The host that sent its INVITE.
     pub(crate) peer: IpAddr,
+    /// What that came on.
+    pub(crate) wire: std::sync::Weak<crate::messages::wire::Wire>,
     pub(crate) object: Arc<Object>,
     pub(crate) sip: Recipient<FromPeer>,
     pub(crate) describe: Recipient<Describe>,

@@ -28,5 +28,6 @@ mod tree;
 mod uploads;
 
 pub use errors::StartError;
+pub use messages::page::PageLine;
 pub use server::Server;
 pub use tree::Node;

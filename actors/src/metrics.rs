@@ -79,7 +79,7 @@ metrics! {
     ;
     connections_refused("reason": "draining full overloaded ports", "NETWORK_CONN_MGR") = "First INVITEs that got 503, by reason",
     connections_rejected("status": "400 403 404 415 416 420 422 482 488", "NETWORK_CONN") = "First INVITEs that got another failure, by its status",
-    connections_given_up("reason": "media_timeout session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
+    connections_given_up("reason": "media_timeout ice_failed dtls_failed wrong_fingerprint consent_lost session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
     dialogs_failed("code": "410 423 424 450 500 520 521", "MOML") = "MSML dialogs that failed, by their status",
     workers_failed("program": "media_fax media_speech media_video", "RESOURCE_MGR") = "Worker processes that crashed or could not start, by program",
     uploads_failed("reason": "retrying refused outdated expired lost", "RESOURCE_MGR") = "Uploads whose first try failed, and uploads that were given up, by reason",

@@ -5,6 +5,7 @@ mod exposition;
 mod guard;
 mod history;
 mod pages;
+mod phone;
 mod snapshot;
 
 use std::io;
@@ -107,6 +108,7 @@ fn guarded_routes(routes: &mut ServiceConfig) {
         .service(web::resource("/metrics").get(metrics))
         .service(web::resource("/debug/actors").get(tree))
         .service(web::resource("/api/status").get(status))
+        .service(web::resource("/api/phone").post(phone::call))
         .service(web::resource("/api/load").get(load))
         .service(web::resource("/api/snapshot/{part}").get(snapshot))
         .service(web::resource("/api/calls").get(ended_calls))

@@ -22,9 +22,9 @@ macro_rules! files {
 
 const FILES: &[(&str, &str, &str)] = files! {
     "image/svg+xml": "icon.svg";
-    "text/css": "page.css" "views.css";
+    "text/css": "page.css" "phone.css" "views.css";
     "text/javascript": "actors.js" "api.js" "call.js" "calls.js" "conferences.js" "dom.js"
-        "format.js" "ladder.js" "load.js" "main.js" "search.js";
+        "format.js" "ladder.js" "load.js" "main.js" "phone.js" "scripts.js" "search.js";
 };
 
 pub(super) fn routes(routes: &mut ServiceConfig) {

@@ -2,6 +2,7 @@
 
 mod browser;
 mod trouble;
+mod webrtc;
 
 use client::{Call, Method, Offer, SDP};
 use serde_json::json;

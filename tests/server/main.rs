@@ -20,6 +20,8 @@ mod lost_peers;
 mod media_faults;
 mod monitoring;
 mod operating;
+mod pages;
+mod pipecat;
 mod playing;
 mod portal;
 mod recording;

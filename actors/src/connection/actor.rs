@@ -177,10 +177,19 @@ impl Connection {
         while let Some(output) = self.next_output() {
             self.carry_out(output, context);
         }
-        let deadline = self.call.deadline().into_iter().chain(self.bye_due).min();
+        let handshakes =
+            (self.live.as_ref()).and_then(|live| live.line.webrtc.as_ref()?.deadline());
+        let deadline = self
+            .call
+            .deadline()
+            .into_iter()
+            .chain(handshakes)
+            .chain(self.bye_due)
+            .min();
         self.alarm.set(deadline, context, |this, context| {
             this.alarm.clear();
             this.call.expire(Instant::now());
+            this.expire_handshakes(Instant::now());
             this.proceed(context);
         });
         if self.live.is_none() && !self.awaits_engine && self.dialogs.is_empty() {
@@ -269,7 +278,7 @@ impl Connection {
             .get_or_insert(Instant::now() + EVENTS_BEFORE_BYE);
     }
 
-    fn end(&mut self, cause: Cause) {
+    pub(super) fn end(&mut self, cause: Cause) {
         traced!(self.log, "NETWORK_CONN", "Connection::end");
         if self.live.is_none() {
             return;
@@ -314,7 +323,8 @@ impl Connection {
 
 fn call_setup(invite: &Incoming, addresses: MediaAddresses, resources: &Resources) -> Setup {
     let (wire, config) = (invite.responder.wire(), resources.config.clone());
-    let is_tls = wire.transport == sip::Transport::Tls;
+    // The port of sip.public_address is that of UDP and TCP.
+    let is_tls = wire.transport == sip::Transport::Tls || wire.transport.is_websocket();
     let local = config
         .get()
         .contact_address(invite.source.ip(), invite.local, is_tls);
@@ -331,6 +341,7 @@ impl Actor for Connection {
     type Context = Context<Self>;
 
     fn started(&mut self, context: &mut Context<Self>) {
+        self.end_with_page(context);
         self.proceed(context);
     }
 }

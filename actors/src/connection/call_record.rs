@@ -105,7 +105,9 @@ impl CallRecord {
         {
             self.codec = Some(audio.codec);
             self.is_encrypted = transport.srtp.is_some();
-            self.remote_media = Some(transport.rtp);
+            // ICE has yet to find a WebRTC peer whose address is unspecified.
+            let is_known = session.webrtc.is_empty() || !transport.rtp.ip().is_unspecified();
+            self.remote_media = is_known.then_some(transport.rtp);
         }
         if let Some(video) = session.video() {
             self.video_codec = Some(video.packing.codec());
@@ -147,7 +149,14 @@ impl CallRecord {
             code: "dialog_failed",
             description: text.to_string(),
         });
-        of_media.chain(of_dialogs).collect()
+        let of_webrtc = self.ended.iter().filter_map(|(_, cause)| match cause {
+            Cause::WebRtc(failure) => Some(Problem {
+                code: failure.name(),
+                description: failure.to_string(),
+            }),
+            _ => None,
+        });
+        of_webrtc.chain(of_media).chain(of_dialogs).collect()
     }
 
     /// The fields that a newer report changes.

@@ -8,6 +8,7 @@ use sip::Hop;
 use slog::debug;
 
 use super::actor::Connection;
+use crate::messages::call::Cause;
 use crate::messages::wire::Wire;
 
 /// Requests for which the way is being found.
@@ -57,6 +58,17 @@ impl Connection {
                 this.next_hop.repeat_response(IN_FLIGHT);
             }
         });
+    }
+
+    /// A page cannot be reached once its socket has closed, not even for a BYE.
+    pub(super) fn end_with_page(&mut self, context: &mut Context<Self>) {
+        if let Some(closing) = self.next_hop.closing_of_page() {
+            context.spawn(closing.into_actor(self).map(|(), this, context| {
+                this.end(Cause::SocketClosed);
+                this.call.abandon();
+                this.proceed(context);
+            }));
+        }
     }
 
     fn send_request(

@@ -14,6 +14,7 @@ use settings::Settings;
 use sip::{Needs, Ports};
 
 use super::guard::MediaAddresses;
+use super::webrtc::WebRtc;
 use crate::messages::ports::{Bind, Binding};
 
 /// Of the events that wait for one SIP dialog, all together.
@@ -22,6 +23,8 @@ pub(super) const MOST_EVENT_BYTES: usize = 16 << 20;
 pub(super) struct Line {
     pub(super) leg: Leg,
     pub(super) addresses: MediaAddresses,
+    /// Set before the first ports are attached, or never.
+    pub(super) webrtc: Option<Box<WebRtc>>,
     /// For its dialogs. The leg has its own, for its streams.
     pub(super) doubled_digits: DoubledDigits,
     ports: Ports,
@@ -41,6 +44,7 @@ impl Line {
         Self {
             leg,
             addresses,
+            webrtc: None,
             doubled_digits: DoubledDigits::default(),
             ports: Ports::none(addresses.public),
             seed: RandomState::new().hash_one(addresses.peer),
@@ -88,6 +92,10 @@ impl Line {
             binding.sockets.rtcp.send_from(addresses.public);
             self.ports.numbers.push((kind, binding.port));
             let id = TransportId(binding.port);
+            if let Some(webrtc) = &mut self.webrtc {
+                binding.sockets.rtp =
+                    webrtc.wrap(id, binding.sockets.rtp, Arc::clone(&policy.guard));
+            }
             let transport = Transport::new(id, binding.sockets, policy.clone(), self.seed);
             self.leg.attach(transport, binding.lease);
         }
@@ -105,10 +113,25 @@ impl Line {
         ))
     }
 
-    pub(super) fn configure(&mut self, session: Session) {
+    /// Returns the session as the leg has it.
+    pub(super) fn configure(&mut self, session: Session) -> Session {
         let tracks = session.tracks.iter();
         self.codecs = Some(tracks.map(|track| track.format.codec()).collect());
-        self.leg.configure(session);
+        let Some(webrtc) = &mut self.webrtc else {
+            self.leg.configure(session.clone());
+            return session;
+        };
+        webrtc.agree(session, std::time::Instant::now());
+        webrtc.configure(&self.leg)
+    }
+
+    /// Whether media is agreed, and no handshake holds it up.
+    pub(super) fn is_ready(&self) -> bool {
+        self.is_agreed()
+            && !self
+                .webrtc
+                .as_ref()
+                .is_some_and(|each| each.is_connecting())
     }
 
     /// Whether any offer has been answered.
@@ -137,7 +160,7 @@ impl Line {
         };
         match &self.codecs {
             Some(codecs) => codecs.iter().any(|codec| codec.kind() == kind),
-            None => self.ports.of(kind).is_some(),
+            None => self.ports.of(kind).is_some() || self.webrtc.is_some(),
         }
     }
 }
@@ -149,6 +172,7 @@ pub(super) fn call_settings(settings: &Settings) -> sip::Settings {
         codecs: sip::Codecs::from_names(allowed).expect("the names are the table's own"),
         requires_srtp: settings.rtp.require_srtp,
         queued_info_bytes: MOST_EVENT_BYTES,
+        fingerprint: Some(webrtc::fingerprint()),
         ..sip::Settings::default()
     }
 }

@@ -13,6 +13,7 @@ use slog::{debug, error, warn};
 
 use super::actor::{Connection, FromEngine};
 use super::service::Refusal;
+use super::webrtc::WebRtc;
 use crate::admission::Closure;
 use crate::dialog::Media;
 use crate::messages::call::Cause;
@@ -32,6 +33,9 @@ impl Connection {
             return self.refuse(refusal.clone());
         }
         let resources = Arc::clone(&self.resources);
+        if self.call.is_webrtc() && live.line.webrtc.is_none() {
+            live.line.webrtc = Some(Box::new(WebRtc::new(context.address().into())));
+        }
         let binding = live.line.bind(&needs, resources.ports.clone());
         let setting_up = live.setting_up.take();
         let checking = self.service.check(resources);
@@ -81,11 +85,11 @@ impl Connection {
         let Some(line) = self.live.as_mut().map(|live| &mut live.line) else {
             return;
         };
+        let is_first = !line.is_agreed();
+        let media = line.configure(media);
         if let Some(record) = &mut self.record {
             record.set_media(&media);
         }
-        let is_first = !line.is_agreed();
-        line.configure(media);
         let (audio, video) = (line.audio_codec(), line.video_codec());
         debug!(self.log, # "NETWORK_CONN", "media are agreed"; "audio" => ?audio, "video" => ?video);
         self.dialogs.target.media.set(Media::of(audio, video));

@@ -21,6 +21,7 @@ mod requests;
 mod resources;
 mod service;
 mod serving;
+mod webrtc;
 
 pub(crate) use self::actor::{Connection, Tickets};
 pub(crate) use self::archive::Archive;

@@ -55,6 +55,16 @@ impl NextHop {
         next_hop
     }
 
+    /// Ends when the socket of a page closes. `None` for any other peer.
+    pub(super) fn closing_of_page(&self) -> Option<impl Future<Output = ()> + use<>> {
+        let end = self
+            .inbound
+            .stream
+            .as_ref()
+            .filter(|_| self.inbound.transport.is_websocket());
+        Some(end?.closing())
+    }
+
     pub(super) fn set_home(&mut self, hop: Hop) {
         self.home = hop.host;
     }
@@ -63,6 +73,7 @@ impl NextHop {
     pub(super) fn follow(&mut self, incoming: &Incoming) -> bool {
         let wire = incoming.responder.wire();
         if !wire.transport.is_reliable()
+            || self.inbound.transport.is_websocket()
             || incoming.source.ip() != self.source.ip()
             || Arc::ptr_eq(wire, &self.inbound)
         {

@@ -45,6 +45,9 @@ impl Connection {
         let refusal = match parts.iter().find_map(style) {
             None if request.body.is_empty() => request.response(200),
             None => answers::unsupported_type(&request),
+            Some(_) if token.wire().transport.is_websocket() => {
+                answers::forbidden(&request, "a WebSocket carries no MSML")
+            }
             Some(_) if !is_allowed => {
                 answers::forbidden(&request, "MSML needs a host in sip.allow")
             }

@@ -70,7 +70,7 @@ pub(super) struct Service {
 
 #[derive(Clone, Copy)]
 pub(super) struct Caller {
-    /// Its host is in `sip.allow`, and not only in `sip.allow_services`.
+    /// It has more than the rights of `sip.allow_services`.
     pub(super) is_trusted: bool,
     pub(super) has_group: bool,
 }
@@ -90,12 +90,8 @@ pub(super) enum Purpose {
 
 impl Service {
     pub(super) fn of(invite: &Incoming, has_group: bool, resources: &Resources) -> Self {
-        let is_trusted = resources
-            .config
-            .get()
-            .sip
-            .allow
-            .contains(invite.source.ip());
+        let (wire, settings) = (invite.responder.wire(), resources.config.get());
+        let is_trusted = wire.trusts(invite.source.ip(), &settings.sip);
         let mut purpose = read_purpose(&invite.request, resources);
         let parts = invite.request.parts().unwrap_or_default();
         let mut requests = (parts.iter()).filter_map(|part| {

@@ -27,7 +27,7 @@ impl Connection {
         let codecs = self
             .live
             .as_ref()
-            .filter(|live| live.line.is_agreed())
+            .filter(|live| live.line.is_ready())
             .map(|live| live.line.video_codec());
         let (true, Some(video), Ok(purpose)) =
             (self.is_confirmed, codecs, &mut self.service.purpose)

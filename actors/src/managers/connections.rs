@@ -170,6 +170,7 @@ impl ConnectionManager {
             call_id: invite.request.headers.call_id().into(),
             number: self.admitted,
             peer: invite.source.ip(),
+            wire: Arc::downgrade(invite.responder.wire()),
             object: Arc::new(Object::new(
                 ConnectionId::Tag(Arc::clone(&tag)).into(),
                 &actor,

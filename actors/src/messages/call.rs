@@ -26,6 +26,8 @@ pub(crate) struct Describe;
 pub(crate) enum Cause {
     Sip(Ending),
     MediaTimeout,
+    SocketClosed,
+    WebRtc(webrtc::Failure),
     Disconnect,
     AnnouncementOver,
     ConferenceEnded,
@@ -42,6 +44,7 @@ impl Cause {
             Self::Sip(
                 Ending::PeerHungUp | Ending::Cancelled | Ending::Rejected { .. } | Ending::WeHungUp
             ) | Self::Disconnect
+                | Self::SocketClosed
                 | Self::AnnouncementOver
                 | Self::ConferenceEnded
         )
@@ -68,7 +71,9 @@ impl Cause {
             Self::Sip(Ending::SessionExpired) => ("server", "session_expired"),
             Self::Sip(Ending::BadAnswer(_)) => ("server", "bad_answer"),
             Self::Sip(Ending::TransportFailed) => ("server", "transport_failed"),
+            Self::SocketClosed => ("peer", "socket_closed"),
             Self::MediaTimeout => ("server", "media_timeout"),
+            Self::WebRtc(failure) => ("server", failure.name()),
             Self::Disconnect => ("application", "disconnect"),
             Self::AnnouncementOver => ("server", "announcement_over"),
             Self::ConferenceEnded => ("application", "conference_ended"),
@@ -83,6 +88,8 @@ impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Sip(ending) => return ending.fmt(f),
+            Self::WebRtc(failure) => return failure.fmt(f),
+            Self::SocketClosed => "its WebSocket has closed",
             Self::MediaTimeout => "no RTP or RTCP came for rtp.timeout",
             Self::Disconnect => "a dialog ran <disconnect>",
             Self::AnnouncementOver => "its announcement is over",

@@ -5,6 +5,7 @@ pub(crate) mod conference;
 pub(crate) mod controller;
 pub(crate) mod dialog;
 pub(crate) mod object;
+pub(crate) mod page;
 pub(crate) mod party;
 pub(crate) mod ports;
 pub(crate) mod primitive;

@@ -40,6 +40,7 @@ pub(crate) struct Connect {
 /// A stream is not closed as idle while a call holds its wire.
 pub(crate) struct Wire {
     pub(crate) transport: Transport,
+    pub(crate) rights: Rights,
     /// Makes the streams that calls on this wire need.
     pub(crate) listener: Recipient<Connect>,
     actor: Recipient<Outgoing>,
@@ -47,6 +48,17 @@ pub(crate) struct Wire {
     pub(crate) stream: Option<StreamEnd>,
     /// Where ICMP has lately said that nothing listens, and when.
     closed_ports: Mutex<HashMap<SocketAddr, Instant>>,
+}
+
+/// What the peers on a wire may do.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Rights {
+    /// What the allow lists say of each request's host.
+    OfHost,
+    /// Those of `sip.allow_services`, on its own calls. Any web page may be at the other end.
+    Services,
+    /// Every service, on its own calls. The admin port writes its SIP.
+    Console,
 }
 
 pub(crate) struct StreamEnd {
@@ -71,6 +83,7 @@ impl Wire {
     ) -> Self {
         Self {
             transport,
+            rights: Rights::OfHost,
             listener,
             actor,
             stream,
@@ -80,6 +93,15 @@ impl Wire {
 
     pub(crate) fn send(&self, outgoing: Outgoing) {
         self.actor.do_send(outgoing);
+    }
+
+    /// Whether a request from this host may do more than those of `sip.allow_services`.
+    pub(crate) fn trusts(&self, host: IpAddr, settings: &settings::Sip) -> bool {
+        match self.rights {
+            Rights::OfHost => settings.allow.contains(host),
+            Rights::Services => false,
+            Rights::Console => true,
+        }
     }
 
     pub(crate) fn is_open(&self) -> bool {

@@ -17,6 +17,7 @@ use self::wiring::{Mailboxes, Shared, http_rules, open_call_records};
 use crate::directory::Entry;
 use crate::errors::StartError;
 use crate::messages::call::Describe;
+use crate::messages::page::{OpenLine, PageLine};
 use crate::messages::recordings::Flush;
 use crate::supervise::{Ack, Shutdown};
 use crate::transport::{Identity, Sockets};
@@ -31,6 +32,7 @@ const LAST_WORDS: Duration = Duration::from_millis(1500);
 pub struct Server {
     shared: Shared,
     root: Branch,
+    phone: Option<Recipient<OpenLine>>,
     /// The managers of connections and of conferences.
     to_shut_down: [Recipient<Shutdown>; 2],
     flush_recordings: Recipient<Flush>,
@@ -43,13 +45,17 @@ impl Server {
         let sockets = Sockets::bind(&mut settings.sip)?;
         let (shared, mailboxes) = (Shared::new(settings, log)?, Mailboxes::default());
         shared.sweep();
+        let to_shut_down = [
+            mailboxes.connections.address().into(),
+            mailboxes.conferences.address().into(),
+        ];
+        let flush_recordings = mailboxes.recordings.address().into();
+        let (root, phone) = shared.start_actors(sockets, mailboxes)?;
         Ok(Self {
-            to_shut_down: [
-                mailboxes.connections.address().into(),
-                mailboxes.conferences.address().into(),
-            ],
-            flush_recordings: mailboxes.recordings.address().into(),
-            root: shared.start_actors(sockets, mailboxes)?,
+            to_shut_down,
+            flush_recordings,
+            root,
+            phone,
             shared,
             started: Instant::now(),
         })
@@ -57,6 +63,32 @@ impl Server {
 
     pub fn sip_address(&self) -> SocketAddr {
         self.shared.config.get().sip.listen
+    }
+
+    pub fn has_phone(&self) -> bool {
+        self.phone.is_some()
+    }
+
+    /// A line of SIP for the console's phone in the browser at `peer`. There may be no room.
+    pub async fn open_phone_line(&self, peer: SocketAddr) -> Option<PageLine> {
+        let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
+        let mut local = self.sip_address();
+        if local.ip().is_unspecified() {
+            // Connecting a UDP socket picks a route, and sends nothing.
+            let any = if peer.is_ipv4() {
+                "0.0.0.0:0"
+            } else {
+                "[::]:0"
+            };
+            let socket = std::net::UdpSocket::bind(any).ok()?;
+            socket.connect(peer).ok()?;
+            local.set_ip(socket.local_addr().ok()?.ip());
+        }
+        self.phone
+            .as_ref()?
+            .send(OpenLine { peer, local })
+            .await
+            .ok()?
     }
 
     pub fn is_ready(&self) -> bool {
@@ -101,6 +133,7 @@ impl Server {
             "engine_load_percent": (busiest * 100.0).round() as u32,
             "engine_late_ticks": shared.engine.late_ticks(),
             "panics": metrics.panics.get(),
+            "phone": self.has_phone(),
             "workers": metrics.workers.get(),
             "optional_parts": worker::parts::survey(),
         })
@@ -149,6 +182,8 @@ impl Server {
         let mut settings = Settings::clone(&shared.config.get());
         settings.sip.allow = new.sip.allow.clone();
         settings.sip.allow_services = new.sip.allow_services.clone();
+        settings.sip.websocket.origins = new.sip.websocket.origins.clone();
+        settings.sip.websocket.secret = new.sip.websocket.secret.clone();
         settings.rtp.allow = new.rtp.allow.clone();
         settings.rtp.latch = new.rtp.latch;
         settings.rtp.timeout = new.rtp.timeout;

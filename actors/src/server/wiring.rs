@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use actix::{Actor, AsyncContext, Context};
+use actix::{Actor, AsyncContext, Context, Recipient};
 use engine::{Engine, Workers, WorkersByDevice};
 use settings::Settings;
 use slog::{Logger, warn};
@@ -23,6 +23,7 @@ use crate::managers::recordings::RecordingManager;
 use crate::managers::session::SessionManager;
 use crate::managers::streams::StreamManager;
 use crate::managers::workers::WorkerManager;
+use crate::messages::page::OpenLine;
 use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
 use crate::transport::{self, Identity, Sockets, Trust};
@@ -145,12 +146,13 @@ impl Shared {
         }
     }
 
-    /// Starts the transports and the managers, and gives the root of the tree.
+    /// Starts the transports and the managers, and gives the root of the tree, and the way to a
+    /// line for the console's phone.
     pub(super) fn start_actors(
         &self,
         sockets: Sockets,
         mailboxes: Mailboxes,
-    ) -> Result<Branch, StartError> {
+    ) -> Result<(Branch, Option<Recipient<OpenLine>>), StartError> {
         let Self {
             config,
             admission,
@@ -162,7 +164,7 @@ impl Shared {
         let writers = WorkersByDevice::start("recorder", WRITER_THREADS)
             .map_err(StartError::of("recorder"))?;
         let dialogs = Arc::new(self.for_dialogs(&mailboxes)?);
-        let transports = sockets.launch(self.for_transports(&mailboxes));
+        let (transports, phone) = sockets.launch(self.for_transports(&mailboxes));
         let for_connections = connection::Resources {
             config: config.clone(),
             engine: self.engine.clone(),
@@ -217,11 +219,8 @@ impl Shared {
         root.adopt("prompt_manager", mailboxes.prompts, prompts);
         root.adopt("recording_manager", mailboxes.recordings, recordings);
         root.adopt("worker_manager", mailboxes.workers, workers);
-        Ok(Branch::new(
-            "session_manager",
-            "session_manager",
-            &root.start(),
-        ))
+        let root = Branch::new("session_manager", "session_manager", &root.start());
+        Ok((root, phone))
     }
 
     /// Looks for what a killed server left of its recordings. The media folders may be large or slow.

@@ -3,6 +3,7 @@
 mod datagrams;
 mod link;
 mod listener;
+mod pages;
 mod reuse;
 mod sockets;
 mod switchboard;

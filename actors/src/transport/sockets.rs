@@ -4,15 +4,18 @@ use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use actix::Recipient;
 use sip::Transport;
 use socket2::{Domain, SockRef, Socket, Type};
 use tokio::net::TcpListener;
 
 use super::datagrams::Datagrams;
 use super::listener::Listener;
+use super::pages::Pages;
 use super::switchboard::Resources;
 use super::udp::Udp;
 use crate::errors::StartError;
+use crate::messages::page::OpenLine;
 use crate::tree::Branch;
 
 /// Holds a burst of requests while the actors are busy. Past it the kernel drops, and peers repeat.
@@ -24,6 +27,7 @@ pub(crate) struct Sockets {
     /// For each address in `sip.listen`.
     plain: Vec<(Datagrams, TcpListener)>,
     tls: Option<TcpListener>,
+    websockets: Vec<(TcpListener, Transport)>,
 }
 
 impl Sockets {
@@ -42,10 +46,35 @@ impl Sockets {
             let failure = StartError::of(format!("sip.tls_listen: {}", settings.listen));
             tls = Some(listen(&mut settings.listen).map_err(failure)?);
         }
-        Ok(Self { plain, tls })
+        let settings::WebSocket {
+            listen: ws,
+            tls: wss,
+            ..
+        } = &mut settings.websocket;
+        let mut websockets = Vec::new();
+        for (address, key, transport) in [
+            (ws.as_mut(), "sip.ws_listen", Transport::Ws),
+            (
+                wss.as_mut().map(|tls| &mut tls.listen),
+                "sip.wss_listen",
+                Transport::Wss,
+            ),
+        ] {
+            if let Some(address) = address {
+                let failure = StartError::of(format!("{key}: {address}"));
+                websockets.push((listen(address).map_err(failure)?, transport));
+            }
+        }
+        Ok(Self {
+            plain,
+            tls,
+            websockets,
+        })
     }
 
-    pub(crate) fn launch(self, resources: Resources) -> Vec<Branch> {
+    /// Also gives the way to a line for the console's phone, if that is turned on.
+    pub(crate) fn launch(self, resources: Resources) -> (Vec<Branch>, Option<Recipient<OpenLine>>) {
+        let has_phone = resources.config.get().admin.phone;
         let (sip, resources) = (&resources.config.get().sip, Arc::new(resources));
         let mut branches = Vec::new();
         for (udp, tcp) in self.plain {
@@ -56,7 +85,12 @@ impl Sockets {
             let (_, branch) = Listener::launch(socket, Transport::Tls, tls.listen, &resources);
             branches.push(branch);
         }
-        branches
+        if self.websockets.is_empty() && !has_phone {
+            return (branches, None);
+        }
+        let (phone, branch) = Pages::launch(self.websockets, &resources);
+        branches.push(branch);
+        (branches, has_phone.then_some(phone))
     }
 }
 

@@ -16,7 +16,7 @@ use crate::admission::{Admission, Closure, RETRY_AFTER};
 use crate::config::Config;
 use crate::directory::{Directory, Entry};
 use crate::messages::sip::{FromPeer, FromTransport, Incoming, Responder};
-use crate::messages::wire::{Outgoing, Wire};
+use crate::messages::wire::{Outgoing, Rights, Wire};
 use crate::metrics::Metrics;
 use crate::trace::traced;
 
@@ -94,9 +94,7 @@ impl Switchboard {
         debug!(self.log, # "SIP_RES", "dropped from {}: {}", source, msml::mask(&error.to_string()));
         self.bad += 1;
         self.resources.metrics.sip_messages_bad.inc();
-        error
-            .reply(source)
-            .filter(|_| is_listed(&self.resources, source))
+        error.reply(source).filter(|_| self.admits(source))
     }
 
     pub(super) fn prepare(&mut self, outgoing: Outgoing) -> Option<Reply> {
@@ -119,7 +117,14 @@ impl Switchboard {
     }
 
     fn call(&self, tag: Option<&str>) -> Option<Arc<Entry>> {
-        self.resources.directory.by_tag(tag?)
+        let call = self.resources.directory.by_tag(tag?)?;
+        let is_own = call.wire.as_ptr() == Arc::as_ptr(&self.wire);
+        (is_own || self.wire.rights == Rights::OfHost).then_some(call)
+    }
+
+    /// A page was judged when its socket opened.
+    fn admits(&self, source: SocketAddr) -> bool {
+        self.wire.rights != Rights::OfHost || is_listed(&self.resources, source)
     }
 
     fn receive_request(
@@ -130,9 +135,7 @@ impl Switchboard {
     ) -> Option<Reply> {
         let call = self.call(request.headers.to_tag());
         // A host that a reload has struck off may still end its calls.
-        if !is_listed(&self.resources, source)
-            && call.as_ref().is_none_or(|call| call.peer != source.ip())
-        {
+        if !self.admits(source) && call.as_ref().is_none_or(|call| call.peer != source.ip()) {
             return self.forbid(&request, source);
         }
         let now = Instant::now();

@@ -15,7 +15,8 @@ pub(crate) struct Identity(Arc<RwLock<Option<TlsAcceptor>>>);
 impl Identity {
     /// Blocks. It is empty where the settings name no certificate.
     pub(crate) fn read(settings: &settings::Sip) -> Result<Self, StartError> {
-        let acceptor = settings.tls.as_ref().map(acceptor).transpose()?;
+        let tls = settings.tls.as_ref().or(settings.websocket.tls.as_ref());
+        let acceptor = tls.map(acceptor).transpose()?;
         Ok(Self(Arc::new(RwLock::new(acceptor))))
     }
 

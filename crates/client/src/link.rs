@@ -37,6 +37,9 @@ impl Link {
         let kind = match transport {
             Transport::Udp => Type::DGRAM,
             Transport::Tcp | Transport::Tls => Type::STREAM,
+            Transport::Ws | Transport::Wss => {
+                return Err(io::Error::other("this client speaks no SIP over WebSocket"));
+            }
         };
         let socket = Socket::new(Domain::for_address(server), kind, None)?;
         let any: IpAddr = match server {

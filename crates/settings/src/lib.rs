@@ -11,6 +11,7 @@ mod slips;
 mod source;
 mod text;
 mod values;
+mod websocket;
 
 use std::fmt;
 use std::net::{IpAddr, SocketAddr};
@@ -25,6 +26,7 @@ pub use keys::Entry;
 pub use networks::{Hosts, Networks};
 pub use text::read_text;
 pub use values::{Codecs, Dialect, LogFormat, LogLevel, Mount, PortRange, Size, T38, Token};
+pub use websocket::{Origin, WebSocket};
 
 use keys::Keys;
 
@@ -78,6 +80,7 @@ pub struct Sip {
     /// Authorities that we trust beside the system's, when we connect by TLS.
     pub tls_ca_file: Option<PathBuf>,
     pub tls: Option<Tls>,
+    pub websocket: WebSocket,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -163,6 +166,7 @@ pub struct Admin {
     pub listen: SocketAddr,
     pub token: Option<Token>,
     pub ended_calls: usize,
+    pub phone: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -57,35 +57,50 @@ fn sip(keys: &mut Keys) -> Sip {
     let listens: Vec<SocketAddr> = keys.list("sip.listen", "127.0.0.1:5060");
     keys.require(!listens.is_empty(), "sip.listen", "names no address");
     let mut listens = listens.into_iter();
+    let allow = Networks(keys.list("sip.allow", LOOPBACK));
+    let allow_services = Networks(keys.list("sip.allow_services", ""));
+    let public_address = keys.optional("sip.public_address");
+    let local_networks = Networks(keys.list("sip.local_networks", ""));
+    let probe_interval: Duration = keys.within("sip.probe_interval", "5m", "0s"..="24h");
+    let (tls, wss) = tls(keys);
     Sip {
         listen: listens.next().unwrap_or((Ipv4Addr::LOCALHOST, 0).into()),
         more_listens: listens.collect(),
-        allow: Networks(keys.list("sip.allow", LOOPBACK)),
-        allow_services: Networks(keys.list("sip.allow_services", "")),
-        public_address: keys.optional("sip.public_address"),
-        local_networks: Networks(keys.list("sip.local_networks", "")),
-        probe_interval: Some(keys.within("sip.probe_interval", "5m", "0s"..="24h"))
-            .filter(|time: &Duration| !time.is_zero()),
-        tls: tls(keys),
+        allow,
+        allow_services,
+        public_address,
+        local_networks,
+        probe_interval: Some(probe_interval).filter(|time| !time.is_zero()),
+        tls,
+        websocket: crate::websocket::read(keys, wss),
         tls_ca_file: keys.optional("sip.tls_ca_file"),
     }
 }
 
-fn tls(keys: &mut Keys) -> Option<Tls> {
+/// For SIP over TLS, and over secure WebSocket. They share one certificate.
+fn tls(keys: &mut Keys) -> (Option<Tls>, Option<Tls>) {
     let names = ["sip.tls_listen", "sip.tls_certificate", "sip.tls_key"];
-    let listen = keys.optional(names[0]);
-    let certificate = keys.optional(names[1]);
-    let key = keys.optional(names[2]);
-    let present = [listen.is_some(), certificate.is_some(), key.is_some()];
+    let listen: Option<SocketAddr> = keys.optional(names[0]);
+    let certificate: Option<PathBuf> = keys.optional(names[1]);
+    let key: Option<PathBuf> = keys.optional(names[2]);
+    let wss = keys.optional("sip.wss_listen");
+    let present = [
+        listen.or(wss).is_some(),
+        certificate.is_some(),
+        key.is_some(),
+    ];
     let problem = format!("TLS needs all of {}", names.join(", "));
     for (name, is_set) in names.into_iter().zip(present) {
         keys.require(is_set || !present.contains(&true), name, &problem);
     }
-    Some(Tls {
-        listen: listen?,
-        certificate: certificate?,
-        key: key?,
-    })
+    let on = |listen: Option<SocketAddr>| {
+        Some(Tls {
+            listen: listen?,
+            certificate: certificate.clone()?,
+            key: key.clone()?,
+        })
+    };
+    (on(listen), on(wss))
 }
 
 fn public_address(keys: &mut Keys, key: &'static str) -> Option<IpAddr> {
@@ -171,6 +186,7 @@ fn admin(keys: &mut Keys) -> Admin {
         listen: keys.value("admin.listen", "127.0.0.1:8060"),
         token: keys.optional("admin.token"),
         ended_calls: keys.within("admin.ended_calls", "200", "0"..="100000"),
+        phone: keys.value("admin.phone", "false"),
     };
     let guarded = admin.token.is_some() || admin.listen.ip().to_canonical().is_loopback();
     keys.require(

@@ -85,6 +85,7 @@ impl Dialog {
             Transport::Tcp => format!("<sip:{address};transport=tcp>"),
             Transport::Tls if self.secure => format!("<sips:{address}>"),
             Transport::Tls => format!("<sip:{address};transport=tls>"),
+            Transport::Ws | Transport::Wss => format!("<sip:{address};transport=ws>"),
         }
     }
 
@@ -121,7 +122,8 @@ impl Dialog {
     /// A call that came on a connection keeps to that protocol unless its peer asks for TLS:
     /// many peers forget `transport=` in their Contact.
     fn hop(&self, uri: &str) -> Hop {
-        let Some(uri) = SipUri::parse(uri) else {
+        // A page is reached on its socket, whatever it names (RFC 7118 §5).
+        let Some(uri) = SipUri::parse(uri).filter(|_| !self.transport.is_websocket()) else {
             return Hop {
                 host: self.source.ip().to_canonical().to_string(),
                 port: self.source.port(),

@@ -8,11 +8,18 @@ pub enum Transport {
     Udp,
     Tcp,
     Tls,
+    /// RFC 7118
+    Ws,
+    Wss,
 }
 
 impl Transport {
     pub fn is_reliable(self) -> bool {
         self != Self::Udp
+    }
+
+    pub fn is_websocket(self) -> bool {
+        matches!(self, Self::Ws | Self::Wss)
     }
 
     pub(crate) fn default_port(self) -> u16 {
@@ -27,6 +34,8 @@ impl fmt::Display for Transport {
             Self::Udp => "UDP",
             Self::Tcp => "TCP",
             Self::Tls => "TLS",
+            Self::Ws => "WS",
+            Self::Wss => "WSS",
         })
     }
 }

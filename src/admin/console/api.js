@@ -4,6 +4,7 @@
  * @typedef {object} Status
  * @property {string} state
  * @property {string} version
+ * @property {boolean} phone
  * @property {number} uptime_seconds
  * @property {number} connections
  * @property {number} connections_limit
@@ -92,6 +93,18 @@ export async function get(path) {
   const tag = response.headers.get("ETag");
   if (tag) tagged.set(path, { tag, value });
   return value;
+}
+
+/**
+ * Gives the answer's body, which may go on until `signal` aborts it.
+ * @type {(path: string, value: unknown, signal: AbortSignal) => Promise<ReadableStream<Uint8Array<ArrayBuffer>>>}
+ */
+export async function post(path, value, signal) {
+  const headers = authorization();
+  headers.set("Content-Type", "application/json");
+  const response = await fetch(path, { method: "POST", headers, body: JSON.stringify(value), signal });
+  if (!response.ok || !response.body) throw new Error(await response.text());
+  return response.body;
 }
 
 /** @type {(root: Actor | undefined, manager: string) => Actor[]} */

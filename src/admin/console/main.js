@@ -9,6 +9,7 @@ import { showConferences } from "./conferences.js";
 import { byId, html, span, update } from "./dom.js";
 import { duration, number } from "./format.js";
 import { showLoad } from "./load.js";
+import "./phone.js";
 import { wordsOf } from "./search.js";
 
 /**
@@ -26,6 +27,8 @@ const VIEWS = [
   { name: "calls", title: "Calls", show: showCalls },
   { name: "conferences", title: "Conferences", show: showConferences },
   { name: "actors", title: "Actors", show: showActors },
+  // It draws itself, and keeps its call while another view is open.
+  { name: "phone", title: "Phone", show: () => [] },
 ];
 
 /**
@@ -70,6 +73,7 @@ function draw() {
   drawHeader(isLocked ? undefined : data.status);
   if (isLocked || !data.status) return;
   if (data.history) update(byId("load"), showLoad(data.status, data.history));
+  byId("phone").hidden = view.name !== "phone" || !data.status.phone;
   drawTabs(data.status);
   update(byId("view"), view.show(isReachable ? data : withoutSpeakers(), choices));
 }
@@ -96,7 +100,8 @@ function drawHeader(status) {
 function drawTabs(status) {
   /** @type {Record<string, number>} */
   const counts = { calls: status.connections, conferences: status.conferences };
-  const tabs = VIEWS.map(({ name, title }) => {
+  const offered = VIEWS.filter(({ name }) => name !== "phone" || status.phone);
+  const tabs = offered.map(({ name, title }) => {
     const tally = name in counts && span(number(counts[name]), "tally");
     return html(
       "a",
@@ -185,7 +190,7 @@ function readSearch() {
 
 /** @param {KeyboardEvent} event */
 function obeyKey(event) {
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.ctrlKey || event.metaKey || event.altKey || event.target instanceof HTMLTextAreaElement) return;
   if (event.key === "/" && !(event.target instanceof HTMLInputElement)) {
     event.preventDefault();
     return search.select();

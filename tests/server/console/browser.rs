@@ -18,7 +18,7 @@ const PROGRAMS: [&str; 4] = [
     "chromium-browser",
     "google-chrome",
 ];
-const FLAGS: [&str; 8] = [
+const FLAGS: [&str; 13] = [
     "--headless",
     "--remote-debugging-pipe",
     "--disable-gpu",
@@ -27,6 +27,12 @@ const FLAGS: [&str; 8] = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1280,900",
+    // For WebRTC: devices that need no leave, and no name sent to the local network.
+    "--use-fake-device-for-media-stream",
+    "--use-fake-ui-for-media-stream",
+    "--autoplay-policy=no-user-gesture-required",
+    "--allow-loopback-in-peer-connection",
+    "--disable-features=WebRtcHideLocalIpsWithMdns",
 ];
 /// Chromium wants the pipe on descriptors 3 and 4, and has no sandbox for root.
 const LAUNCH: &str =

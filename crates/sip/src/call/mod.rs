@@ -187,6 +187,11 @@ impl<T: Clone> Call<T> {
         self.send_next(now);
     }
 
+    /// Ends the call with no BYE, for a peer that can never be reached again.
+    pub fn abandon(&mut self) {
+        self.finish(Ending::TransportFailed);
+    }
+
     /// Our tag, which names the call.
     pub fn tag(&self) -> &str {
         &self.dialog.local_tag
