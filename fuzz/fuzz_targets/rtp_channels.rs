@@ -7,9 +7,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use formats::{
-    AudioCodec, AudioSession, EventFormat, G726Packing, KeyFrameRequest, Latch, Law, MediaKind,
-    PayloadType, Route, SampleRate, Session, SrtpKey, SrtpKeys, SrtpSuite, VideoPacking,
-    VideoSession,
+    AudioCodec, AudioSession, EventFormat, Feedback, G726Packing, KeyFrameRequest, Latch, Law,
+    MediaKind, PayloadType, Route, SampleRate, Session, SrtpKey, SrtpKeys, SrtpSuite, TrackFormat,
+    VideoPacking, VideoSession,
 };
 use fuzz::{allow_contained_panics, pick, records};
 use rtp::virtual_link::Network;
@@ -53,6 +53,10 @@ libfuzzer_sys::fuzz_target!(init: allow_contained_panics(), |input: &[u8]| {
     if input.len() % 2 == 1 {
         session.transports.truncate(1);
         session.tracks[1].transport = AudioSession::TRANSPORT;
+    }
+    if let TrackFormat::Video(video) = &mut session.tracks[1].format {
+        let is_on = choice & 0x80 == 0;
+        video.feedback = Feedback { nack: is_on, remb: is_on };
     }
     call.configure(&session, now);
     listener.configure(&audio_session(choice, 4004).into(), now);
