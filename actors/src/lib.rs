@@ -26,6 +26,7 @@ mod transaction;
 mod transport;
 mod tree;
 mod uploads;
+mod video_coding;
 
 pub use errors::StartError;
 pub use messages::page::PageLine;

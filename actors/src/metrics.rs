@@ -82,6 +82,7 @@ metrics! {
     connections_given_up("reason": "media_timeout ice_failed dtls_failed wrong_fingerprint consent_lost session_expired no_ack no_response unknown_to_peer bad_answer transport_failed service_failed shutdown fault", "NETWORK_CONN") = "Calls that the server had to end, by their end_reason",
     dialogs_failed("code": "410 423 424 450 500 520 521", "MOML") = "MSML dialogs that failed, by their status",
     workers_failed("program": "media_fax media_speech media_video", "RESOURCE_MGR") = "Worker processes that crashed or could not start, by program",
+    video_problems("reason": "ruled_out no_room layout_switched unseen image overrun worker", "MEDIA_STREAM_MGR") = "Video that was left out, switched or sent beyond a peer's SDP, by reason",
     uploads_failed("reason": "retrying refused outdated expired lost", "RESOURCE_MGR") = "Uploads whose first try failed, and uploads that were given up, by reason",
     events_refused("reason": "rejected busy", "NETWORK_CONN") = "MSML events that the application did not take, by reason",
 }

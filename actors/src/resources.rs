@@ -14,6 +14,7 @@ use crate::messages::prompts::Decode;
 use crate::messages::recordings::Begin;
 use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
+use crate::video_coding::Video;
 
 pub(crate) struct Resources {
     pub(crate) config: Config,
@@ -23,6 +24,7 @@ pub(crate) struct Resources {
     pub(crate) readers: Workers,
     pub(crate) library: Library,
     pub(crate) voice: Voice,
+    pub(crate) video: Video,
     pub(crate) prompts: Recipient<Decode>,
     pub(crate) recordings: Recipient<Begin>,
     #[allow(dead_code, reason = "only optional parts start workers")]

@@ -15,6 +15,7 @@ mod dialogs;
 mod faults;
 mod fetching;
 mod incidents;
+mod layouts;
 mod load;
 mod lost_peers;
 mod media_faults;

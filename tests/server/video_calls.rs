@@ -72,11 +72,23 @@ fn the_shorter_medium_is_repeated_by_its_own_count() {
 }
 
 #[test]
-fn video_in_another_codec_fails_the_play_and_names_both() {
-    let server = Server::start();
+fn with_no_worker_video_in_another_codec_fails_the_play_and_names_both_and_the_package() {
+    let server = Setup::new().without_workers().start();
     let call = video_call(&server, VideoPacking::Rfc2190);
     call.run(&format!("<play><video uri='{CLIP}'/></play>"));
-    assert_mentions(&call.failed().replace('.', ""), &["450", "H263", "H264"]);
+    assert_mentions(
+        &call.failed().replace('.', ""),
+        &["450", "H263", "H264", "media-server-video"],
+    );
+    let large = "-f lavfi -i testsrc=size=4cif:rate=15000/1001 -frames:v 2 -f h263";
+    output_of(
+        Command::new("ffmpeg")
+            .args(large.split(' '))
+            .arg(server.media("large.h263")),
+    );
+    call.run("<play><video uri='large.h263'/></play>");
+    call.ended();
+    server.wait_for_log("whose size its SDP rules out");
     server.finish_with([call]);
 }
 

@@ -8,12 +8,13 @@ use actix::{
     Actor, ActorContext, AsyncContext, Context, Handler, Message, MessageResult, Recipient,
 };
 use engine::{Engine, Event, Mixer, MixerSettings, SwitchSettings};
-use formats::SampleRate;
+use formats::{SampleRate, VideoCodec};
 use msml::{
     Code, ConferenceId, DialogId, Error, Medium, Mixers, ObjectId, SpeakerSees, VideoLayout,
 };
 use slog::{Logger, error, o, warn};
 
+use super::layout::Images;
 use super::membership::{Action, Membership};
 use super::speakers::SpeakerReports;
 use crate::alarm::Alarm;
@@ -59,6 +60,9 @@ pub(crate) struct Conference {
     pub(super) live: Option<Live>,
     /// After `<destroyconference>` has taken the video mixer away.
     refuses_video: bool,
+    /// Its mixer has a layout.
+    is_composed: bool,
+    images: Images,
     speakers: SpeakerReports,
     alarm: Alarm,
     shutdown: Option<Ack>,
@@ -97,7 +101,7 @@ impl Conference {
             connection: None,
             resources: Arc::clone(&resources.dialogs),
         };
-        let conference = Self {
+        let mut conference = Self {
             id,
             hangs_up: spec.hang_up,
             mixers: spec.mixers,
@@ -110,24 +114,50 @@ impl Conference {
                 _name: name,
             }),
             refuses_video: false,
+            is_composed: false,
+            images: Images::default(),
             speakers: SpeakerReports::new(),
             alarm: Alarm::default(),
             shutdown: None,
             resources,
             log,
         };
-        conference.warn_of_regions(&conference.mixers);
+        conference.warn_if_not_composed();
         conference.configure();
         conference
     }
 
-    fn warn_of_regions(&self, mixers: &Mixers) {
-        if mixers.video.as_ref().is_some_and(VideoLayout::has_regions) {
-            warn!(self.log, # "CNF_MGR", "video is not composed: the layout's regions show the active speaker");
+    fn warn_if_not_composed(&self) {
+        if let Err(missing) = self.resources.dialogs.video.check()
+            && self.is_layout_composed()
+        {
+            warn!(self.log, # "CNF_MGR", "video is not composed: the layout's regions show the active speaker; {}", missing);
         }
     }
 
-    fn configure(&self) {
+    fn is_layout_composed(&self) -> bool {
+        (self.mixers.video.as_ref()).is_some_and(VideoLayout::is_composed)
+    }
+
+    /// Gives the mixer its layout, if there is a worker to compose it.
+    fn compose(&mut self) {
+        let video = &self.resources.dialogs.video;
+        let wanted = self.mixers.video.as_ref().filter(|_| video.check().is_ok());
+        let layout = self
+            .images
+            .layout(wanted, |uri, most| video.image(uri, most));
+        let was_composed = std::mem::replace(&mut self.is_composed, layout.is_some());
+        if let Some(live) = self
+            .live
+            .as_ref()
+            .filter(|_| was_composed || self.is_composed)
+        {
+            live.mixer.set_layout(layout);
+        }
+    }
+
+    fn configure(&mut self) {
+        self.compose();
         let audio = self.mixers.audio.as_ref();
         let reports = audio.and_then(|audio| audio.speaker_reports.as_ref());
         let selector = self.mixers.video.as_ref().and_then(VideoLayout::selector);
@@ -149,6 +179,7 @@ impl Conference {
     }
 
     /// Its dialogs work at the mixer's rate, and in the video codec of the first member that has one.
+    /// A composed picture is H.264.
     fn choose_media(&self) {
         let fixed = self
             .mixers
@@ -160,7 +191,13 @@ impl Conference {
             rate: fixed
                 .or(self.membership.best_rate())
                 .unwrap_or(SampleRate::NARROW),
-            video: self.membership.video_codec(),
+            video: (self.membership.video_codec()).map(|first| {
+                if self.is_composed {
+                    VideoCodec::H264
+                } else {
+                    first
+                }
+            }),
         });
     }
 
@@ -194,15 +231,20 @@ impl Conference {
     }
 
     fn modify(&mut self, change: &Mixers, context: &Context<Self>) -> Result<(), Error> {
-        let had_regions = self
-            .mixers
-            .video
-            .as_ref()
-            .is_some_and(VideoLayout::has_regions);
+        let had_layout = self.is_layout_composed();
         self.mixers.merge(change)?;
         self.refuses_video &= change.video.is_none();
-        if !had_regions {
-            self.warn_of_regions(change);
+        if !had_layout {
+            self.warn_if_not_composed();
+        }
+        let regions = change.video.iter().flat_map(VideoLayout::all_regions);
+        let removed: Vec<_> = regions
+            .filter(|it| it.disabled)
+            .map(|it| Arc::clone(&it.id))
+            .collect();
+        if self.is_composed && !removed.is_empty() {
+            (self.resources.streams)
+                .do_send(ChangeStreams::CutRegions(self.id.clone().into(), removed));
         }
         self.configure();
         // The mixer tells only of changes, and of none while reports are off.
@@ -410,6 +452,7 @@ impl Handler<FromMixer> for Conference {
                 self.speakers.set(speakers);
                 self.report_speakers(context);
             }
+            Event::Video(notice) => (self.resources.dialogs.video).report(&self.log, &notice),
             Event::Fault => {
                 self.hang_up_for_fault();
                 self.end(context);

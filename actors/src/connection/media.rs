@@ -182,6 +182,7 @@ impl Connection {
             }
             // A request that finds the queue full is made again a second later.
             Event::AskForKeyFrame => drop(self.call.request_key_frame(Instant::now())),
+            Event::Video(notice) => self.resources.dialogs.video.report(&self.log, &notice),
             Event::Speakers(_) => {}
             Event::Fault => {
                 error!(self.log, # "NETWORK_CONN", "the call ends by a fault in its media");

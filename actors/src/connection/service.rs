@@ -73,6 +73,8 @@ pub(super) struct Caller {
     /// It has more than the rights of `sip.allow_services`.
     pub(super) is_trusted: bool,
     pub(super) has_group: bool,
+    /// `;layout=grid`, for a conference that it makes.
+    pub(super) wants_grid: bool,
 }
 
 /// The conference that a `conf=` caller is in.
@@ -122,6 +124,8 @@ impl Service {
             room: None,
             is_early,
             caller: Caller {
+                wants_grid: (invite.request.parameter("layout"))
+                    .is_some_and(|it| it.eq_ignore_ascii_case("grid")),
                 is_trusted,
                 has_group,
             },
@@ -178,6 +182,7 @@ pub(super) async fn enter(
     Caller {
         is_trusted,
         has_group,
+        wants_grid,
     }: Caller,
     resources: &Resources,
 ) -> Result<Entrance, Error> {
@@ -187,6 +192,7 @@ pub(super) async fn enter(
             id,
             is_trusted,
             has_group,
+            wants_grid,
             reply,
         });
         if let Ok(entrance) = entrance.await {

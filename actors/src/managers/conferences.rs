@@ -115,7 +115,7 @@ impl ConferenceManager {
             hang_up: true,
             mixers: Mixers {
                 audio: Some(AudioMix::default()),
-                video: None,
+                video: enter.wants_grid.then(msml::VideoLayout::grid),
             },
             reserve: None,
         };

@@ -1,11 +1,12 @@
 //! Holds every stream, and carries out what the table of streams says.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 
 use actix::{Actor, Addr, Context, Handler, ResponseFuture};
 use engine::EndpointId;
 use futures_util::future::join_all;
-use msml::{Code, Direction, Error, StreamReport, Style};
+use msml::{Code, Direction, Error, Medium, StreamProperties, StreamReport, Style};
 use prometheus_client::metrics::gauge::Gauge;
 use serde_json::json;
 use slog::{Logger, debug};
@@ -18,6 +19,7 @@ use crate::streams::{Action, Adjust, GetProperties, Link, Stream, StreamTable};
 use crate::supervise::{Dismiss, Farewell};
 use crate::trace::traced;
 use crate::tree::{Branch, Inspect, Report};
+use crate::video_coding::Video;
 
 pub(crate) struct StreamManager {
     table: StreamTable<EndpointId>,
@@ -25,24 +27,28 @@ pub(crate) struct StreamManager {
     parties: HashMap<EndpointId, Party>,
     streams: BTreeMap<u64, Running>,
     config: Config,
+    video: Video,
     gauge: Gauge,
     log: Logger,
 }
 
 struct Running {
     actor: Addr<Stream>,
+    /// Its `display`, unless it has two.
+    region: Option<Arc<str>>,
     /// Held here, so that an unjoin reaches the engine before the join that follows it.
     _media: engine::Stream,
     _tether: Farewell<Dismiss>,
 }
 
 impl StreamManager {
-    pub(crate) fn new(config: Config, gauge: Gauge, log: Logger) -> Self {
+    pub(crate) fn new(config: Config, video: Video, gauge: Gauge, log: Logger) -> Self {
         Self {
             table: StreamTable::new(),
             parties: HashMap::new(),
             streams: BTreeMap::new(),
             config,
+            video,
             gauge,
             log,
         }
@@ -54,19 +60,26 @@ impl StreamManager {
                 Action::Start(number, link, properties) => {
                     let (from, to) = (&self.parties[&link.from], &self.parties[&link.to]);
                     debug!(self.log, # "MEDIA_STREAM_MGR", "joining {} to {}", from.profile.id, to.profile.id; "kind" => ?link.kind);
-                    let (_media, actor) = Stream::launch(from, to, link.kind, properties);
+                    let region = region_of(&properties);
+                    let (_media, actor) =
+                        Stream::launch(from, to, link.kind, properties, &self.video);
                     let _tether = Farewell::new(actor.clone(), Dismiss);
                     self.streams.insert(
                         number,
                         Running {
                             actor,
+                            region,
                             _media,
                             _tether,
                         },
                     );
                 }
                 Action::Adjust(number, properties) => {
-                    self.streams[&number].actor.do_send(Adjust(properties))
+                    let stream = self.streams.get_mut(&number).expect("the table has it");
+                    if properties.display.is_some() {
+                        stream.region = region_of(&properties);
+                    }
+                    stream.actor.do_send(Adjust(properties));
                 }
                 Action::Stop(number, link) => {
                     let (from, to) = (&self.parties[&link.from], &self.parties[&link.to]);
@@ -84,6 +97,40 @@ impl StreamManager {
             }
         }
         self.gauge.set(self.streams.len() as i64);
+    }
+
+    /// Calls whose video codecs differ need a worker, and room for it.
+    fn check_video(
+        &self,
+        [first, second]: [&Party; 2],
+        streams: &[msml::Stream],
+    ) -> Result<(), Error> {
+        let video = streams.iter().filter(|it| it.medium == Medium::Video);
+        let (first, second) = (&first.profile, &second.profile);
+        match first.video_codec.zip(second.video_codec) {
+            _ if video.clone().next().is_none() => Ok(()),
+            Some((one, other))
+                if one != other
+                    && video
+                        .clone()
+                        .all(|it| it.properties.compressed != Some(true)) =>
+            {
+                let viewers = video.map(|it| {
+                    if it.direction == Direction::FromFirst {
+                        other
+                    } else {
+                        one
+                    }
+                });
+                let what = format_args!(
+                    "{} and {} cannot be joined: one has {one} video and the other {other}",
+                    first.id, second.id
+                );
+                self.video.admit_join(viewers, what)
+            }
+            // The engine may need a worker all the same, and should know whether there is one.
+            _ => self.video.check().or(Ok(())),
+        }
     }
 
     fn tell(&self, conference: EndpointId, news: Roster) {
@@ -121,6 +168,10 @@ impl StreamManager {
     }
 }
 
+fn region_of(properties: &StreamProperties) -> Option<Arc<str>> {
+    (properties.display.clone()).filter(|_| properties.second_display.is_none())
+}
+
 fn check_ends([first, second]: [&Party; 2], kind: JoinKind) -> Result<(), Error> {
     if let Some(gone) = [first, second].into_iter().find(|end| !end.is_alive()) {
         return Err(missing(&gone.profile.id));
@@ -146,6 +197,7 @@ impl Handler<Join> for StreamManager {
         traced!(self.log, "MEDIA_STREAM_MGR", "StreamManager::join");
         let parties = join.ends.each_ref().map(|end| &end.party);
         check_ends(parties, join.kind)?;
+        self.check_video(parties, &join.streams)?;
         let ends = parties.map(|party| (party.endpoint.id(), &party.profile));
         let actions = self
             .table
@@ -178,6 +230,12 @@ impl Handler<ChangeStreams> for StreamManager {
                 (self.table.unjoin(&selection)?, Some(request))
             }
             ChangeStreams::Cut(id, medium) => (self.table.cut(&id, medium), None),
+            ChangeStreams::CutRegions(id, regions) => {
+                let is_shown = |number| {
+                    (self.streams[&number].region.as_ref()).is_some_and(|it| regions.contains(it))
+                };
+                (self.table.cut_video_into(&id, is_shown), None)
+            }
             ChangeStreams::Renew(party) => {
                 let actions = self.table.renew(party.endpoint.id(), &party.profile);
                 if let Some(known) = self.parties.get_mut(&party.endpoint.id()) {

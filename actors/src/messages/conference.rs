@@ -20,6 +20,8 @@ pub(crate) struct CreateConference(pub(crate) msml::CreateConference, pub(crate)
 pub(crate) struct EnterConference {
     pub(crate) id: ConferenceId,
     pub(crate) is_trusted: bool,
+    /// Counts only if the conference is made for this caller.
+    pub(crate) wants_grid: bool,
     pub(crate) has_group: bool,
     pub(crate) reply: oneshot::Sender<Result<Entrance, Error>>,
 }

@@ -1,5 +1,7 @@
 //! What is asked of the stream manager.
 
+use std::sync::Arc;
+
 use actix::Message;
 use msml::{Error, Medium, ObjectId, Objects, Stream, StreamReport, Style};
 
@@ -40,6 +42,8 @@ pub(crate) enum ChangeStreams {
     Unjoin(Selection, Requested),
     /// A conference has lost its mixer for this medium.
     Cut(ObjectId, Medium),
+    /// A conference has lost these regions, and with them the streams that they showed.
+    CutRegions(ObjectId, Vec<Arc<str>>),
     /// A connection has agreed on its media anew.
     Renew(Party),
 }

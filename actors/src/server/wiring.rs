@@ -28,6 +28,7 @@ use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
 use crate::transport::{self, Identity, Sockets, Trust};
 use crate::tree::Branch;
+use crate::video_coding::Video;
 use crate::{conference, dialog, transaction};
 
 /// Enough that one slow file does not hold up the rest.
@@ -104,7 +105,16 @@ impl Shared {
 
     fn for_dialogs(&self, mailboxes: &Mailboxes) -> Result<dialog::Resources, StartError> {
         let voice = Voice::new(self.config.get().media.voice.clone());
+        let video = Video::new(
+            mailboxes.workers.address().into(),
+            self.config.clone(),
+            self.library.clone(),
+            Arc::clone(&self.metrics),
+            self.log.clone(),
+        );
+        self.engine.set_video_coding(Arc::clone(&video.coding));
         Ok(dialog::Resources {
+            video,
             config: self.config.clone(),
             log: self.log.clone(),
             metrics: Arc::clone(&self.metrics),
@@ -192,7 +202,12 @@ impl Shared {
         );
         let conferences =
             ConferenceManager::new(for_conferences, config.clone(), admission.clone(), arbiters);
-        let streams = StreamManager::new(config.clone(), metrics.streams.clone(), log.clone());
+        let streams = StreamManager::new(
+            config.clone(),
+            dialogs.video.clone(),
+            metrics.streams.clone(),
+            log.clone(),
+        );
         let ports = PortManager::new(
             settings.rtp.ports,
             admission.clone(),

@@ -29,7 +29,9 @@ pub(super) fn possible_streams(
     let has_one_codec = first.audio_codec.is_some() && first.audio_codec == second.audio_codec;
     for stream in &streams {
         match (stream.medium, first.video_codec.zip(second.video_codec)) {
-            (Medium::Video, Some((one, other))) if one != other => {
+            (Medium::Video, Some((one, other)))
+                if one != other && stream.properties.compressed == Some(true) =>
+            {
                 let cause = format!("one has {one} video and the other {other}");
                 return refuse(Code::IncompatibleFormats, &cause);
             }

@@ -1,7 +1,9 @@
 //! One medium in one direction: holds its properties, and is the parent of its operators.
 
+use std::sync::Arc;
+
 use actix::{Actor, ActorContext, Addr, Context, Handler, Message, MessageResult};
-use engine::{PartyType, StreamControl, StreamKind, StreamSettings};
+use engine::{Image, Look, PartyType, StreamControl, StreamKind, StreamSettings};
 use msml::{ObjectId, StreamProperties};
 use serde_json::json;
 
@@ -9,6 +11,7 @@ use super::operator::{Operator, Setting};
 use crate::messages::party::Party;
 use crate::supervise::Dismiss;
 use crate::tree::{Branch, Inspect, Report};
+use crate::video_coding::{MOST_LOGO_BYTES, Video, visual};
 
 /// Changes the properties that it mentions.
 #[derive(Message)]
@@ -24,8 +27,40 @@ pub(crate) struct Stream {
     kind: StreamKind,
     properties: StreamProperties,
     control: StreamControl,
+    looks: Looks,
     /// For its gain and for its clamp. Each ends with the last address of it.
     operators: [Option<(Addr<Operator>, Branch)>; 2],
+}
+
+/// Keeps a stream's logo, which is fetched only when its URI changes.
+struct Looks {
+    video: Video,
+    logo: Option<(Arc<str>, Image)>,
+}
+
+impl Looks {
+    fn of(&mut self, kind: StreamKind, properties: &StreamProperties) -> Option<Arc<Look>> {
+        if kind != StreamKind::Video {
+            return None;
+        }
+        let logo = |uri: &Arc<str>| {
+            self.logo.take_if(|(known, _)| known != uri);
+            let fetch = || (Arc::clone(uri), self.video.image(uri, MOST_LOGO_BYTES));
+            self.logo.get_or_insert_with(fetch).1.clone()
+        };
+        // A stream belongs to no root, so a border in percent is that of CIF's width.
+        let visual =
+            (properties.visual.as_ref()).map(|it| visual(it, video::coding::Size::CIF.width, logo));
+        Some(Arc::new(Look {
+            displays: properties
+                .display
+                .iter()
+                .chain(&properties.second_display)
+                .cloned()
+                .collect(),
+            visual: visual.unwrap_or_default(),
+        }))
+    }
 }
 
 impl Stream {
@@ -35,8 +70,14 @@ impl Stream {
         to: &Party,
         kind: StreamKind,
         properties: StreamProperties,
+        video: &Video,
     ) -> (engine::Stream, Addr<Self>) {
+        let mut looks = Looks {
+            video: video.clone(),
+            logo: None,
+        };
         let mut settings = StreamSettings {
+            look: looks.of(kind, &properties),
             preferred: is_preferred(kind, &properties),
             party_type: party_type(&properties),
             ..StreamSettings::default()
@@ -50,6 +91,7 @@ impl Stream {
             kind,
             properties,
             control: media.control(),
+            looks,
             operators: [None, None],
         };
         stream.instruct_operators();
@@ -100,7 +142,9 @@ impl Handler<Adjust> for Stream {
         self.properties.merge(&change);
         let preferred = is_preferred(self.kind, &self.properties);
         let party_type = party_type(&self.properties);
+        let look = self.looks.of(self.kind, &self.properties);
         self.control.adjust(move |settings| {
+            settings.look = look;
             (settings.preferred, settings.party_type) = (preferred, party_type);
         });
         self.instruct_operators();

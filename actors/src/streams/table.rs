@@ -153,6 +153,26 @@ impl<E: Copy + Eq + Hash> StreamTable<E> {
         self.remove_all(cut.map(|(number, _)| number).collect())
     }
 
+    /// Removes those of the video streams into an object whose numbers are picked.
+    pub(crate) fn cut_video_into(
+        &mut self,
+        id: &ObjectId,
+        is_picked: impl Fn(u64) -> bool,
+    ) -> Vec<Action<E>> {
+        let Some(end) = self.end_named(id) else {
+            return Vec::new();
+        };
+        let links = self
+            .links_of(end)
+            .filter(|(_, link)| link.to == end && link.kind == StreamKind::Video);
+        self.remove_all(
+            links
+                .map(|(number, _)| number)
+                .filter(|&number| is_picked(number))
+                .collect(),
+        )
+    }
+
     pub(crate) fn depart(&mut self, end: E) -> Vec<Action<E>> {
         self.remove_all(self.links_of(end).map(|(number, _)| number).collect())
     }

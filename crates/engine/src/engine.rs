@@ -1,11 +1,12 @@
 //! Starting the threads, and making the objects that live on them.
 
 use std::io;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::thread;
 use std::time::Instant;
 
 use crate::clock::{self, Gauges};
+use crate::coding::VideoCoding;
 use crate::handles::{Endpoint, Mixer};
 use crate::leg::{Leg, LegState};
 use crate::member::{Body, Event, Member};
@@ -17,6 +18,7 @@ use crate::shard::Shard;
 pub struct Engine {
     placement: Arc<Placement>,
     gauges: Arc<[Gauges]>,
+    video_coding: Arc<OnceLock<Arc<VideoCoding>>>,
 }
 
 impl Engine {
@@ -38,6 +40,7 @@ impl Engine {
             .unzip();
         let engine = Self {
             gauges: senders.iter().map(|_| Gauges::default()).collect(),
+            video_coding: Arc::default(),
             placement: Arc::new(Placement::new(senders)),
         };
         let shards = receivers.into_iter().enumerate().map(|(thread, commands)| {
@@ -45,6 +48,11 @@ impl Engine {
         });
         let shards = shards.collect::<io::Result<_>>()?;
         Ok((engine, shards))
+    }
+
+    /// Once, before any leg is added. Without it video is only ever forwarded.
+    pub fn set_video_coding(&self, coding: Arc<VideoCoding>) {
+        self.video_coding.get_or_init(|| coding);
     }
 
     pub fn add_leg(&self, events: impl FnMut(Event) + Send + 'static) -> Leg {
@@ -56,7 +64,8 @@ impl Engine {
     }
 
     fn add(&self, body: Body, events: impl FnMut(Event) + Send + 'static) -> Endpoint {
-        let member = Member::new(body, Box::new(events));
+        let mut member = Member::new(body, Box::new(events));
+        member.screen().coding = self.video_coding.get().cloned();
         let id = member.id;
         self.placement.add(member);
         Endpoint::new(id, Arc::clone(&self.placement))

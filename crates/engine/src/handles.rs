@@ -5,6 +5,8 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::Instant;
 
+use video::coding::VideoLimits;
+
 use crate::command::{Command, Scope};
 use crate::member::{Body, EndpointId, Member, next_id};
 use crate::mixer::MixerSettings;
@@ -56,6 +58,11 @@ impl Endpoint {
             id,
             endpoint: self.clone(),
         }
+    }
+
+    /// What a leg's SDP allows it to be sent.
+    pub fn video_limits(&self, reply: impl FnOnce(Option<VideoLimits>) + Send + 'static) {
+        self.edit(move |member, _| reply(member.screen().limits.as_deref().copied()));
     }
 
     /// Makes its thread panic outside any member.

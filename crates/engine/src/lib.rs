@@ -5,6 +5,7 @@
 //! Events come back through callbacks, which run on an engine thread and must not block.
 
 mod clock;
+mod coding;
 mod command;
 mod common_mix;
 mod engine;
@@ -14,6 +15,7 @@ mod feed;
 mod fullband;
 mod handles;
 mod island;
+mod layout;
 mod leg;
 mod load;
 mod member;
@@ -31,12 +33,14 @@ mod switch;
 mod wheel;
 mod workers;
 
+pub use coding::{VideoCoding, VideoNotice, VideoReports, VideoWorker};
 pub use engine::Engine;
 #[cfg(feature = "faults")]
 pub use faults::FaultSite;
 pub use feed::{Feed, Supply};
 pub use fullband::FullbandWish;
 pub use handles::{Endpoint, Mixer, Patch, Plugged, Slot, Stream, StreamControl};
+pub use layout::{Image, Layout, Look, Region, Selector, SelectorKind, Visual};
 pub use leg::*;
 pub use member::{EndpointId, Event};
 pub use mixer::MixerSettings;
@@ -44,7 +48,7 @@ pub use nodes::{
     Cadence, Condition, Dialer, Pictures, PlayEnd, PlayEvent, Player, RecordEvent, RecordLimits,
     Recorder, RecordingStats, Segment, Sink, Sound, TonePart, ToneSource, VoiceWatch,
 };
-pub use patch::{Circuit, Node, Position, Role, Tick};
+pub use patch::{Circuit, Node, Position, Role, Tick, VideoWish};
 pub use ring::{RingReader, RingWriter, ring};
 pub use shaper::{Level, Shaper, Shaping};
 pub use shard::{CpuClock, Shard};

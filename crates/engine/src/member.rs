@@ -9,6 +9,7 @@ use formats::{Digit, Law, SampleRate};
 use rtp::{DtmfSignal, Footprint};
 use smallvec::SmallVec;
 
+use crate::coding::VideoNotice;
 use crate::leg::{LegReport, LegState};
 use crate::mixer::MixerState;
 use crate::patch::PatchState;
@@ -35,6 +36,7 @@ pub enum Event {
     RefusedHost(IpAddr),
     /// The peer should be asked for a key frame in a SIP INFO.
     AskForKeyFrame,
+    Video(VideoNotice),
     /// Who speaks in a mixer that was told to report it.
     Speakers(Vec<EndpointId>),
     /// Our own bug: the endpoint does no more work, and its owner should drop it.
@@ -122,6 +124,13 @@ impl Member {
         match &mut self.body {
             Body::Leg(leg) => &mut leg.screen,
             Body::Mixer(mixer) => &mut mixer.screen,
+        }
+    }
+
+    pub(crate) fn screen_ref(&self) -> &Screen {
+        match &self.body {
+            Body::Leg(leg) => &leg.screen,
+            Body::Mixer(mixer) => &mixer.screen,
         }
     }
 

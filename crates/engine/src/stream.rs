@@ -1,11 +1,13 @@
 //! One medium in one direction. Its source fills it in each step, and its target reads it.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use formats::{Digit, Law, SampleRate};
 use rtp::DtmfSignal;
 use sound::{Converter, Frame, Limiter, Origin};
 
+use crate::layout::Look;
 use crate::member::{EndpointId, next_id};
 use crate::mixer::Contender;
 use crate::shaper::{Shaper, Shaping};
@@ -16,6 +18,12 @@ const MOST_WAITING_SIGNALS: usize = 32;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct StreamId(u64);
 
+impl StreamId {
+    pub(crate) fn number(self) -> u64 {
+        self.0
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StreamKind {
     Audio,
@@ -24,11 +32,13 @@ pub enum StreamKind {
     Video,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct StreamSettings {
     pub shaping: Shaping,
     /// Sound that is mixed whoever is loudest, or video that is shown whoever speaks.
     pub preferred: bool,
+    /// For video.
+    pub look: Option<Arc<Look>>,
     pub party_type: PartyType,
 }
 
@@ -48,6 +58,7 @@ pub(crate) struct StreamState {
     pub(crate) to: EndpointId,
     pub(crate) kind: StreamKind,
     pub(crate) preferred: bool,
+    pub(crate) look: Option<Arc<Look>>,
     pub(crate) party_type: PartyType,
     pub(crate) shaper: Shaper,
     pub(crate) wiring: Wiring,
@@ -92,6 +103,7 @@ impl StreamState {
             to,
             kind,
             preferred: settings.preferred,
+            look: settings.look,
             party_type: settings.party_type,
             shaper: Shaper::new(settings.shaping),
             wiring: Wiring {
@@ -118,10 +130,12 @@ impl StreamState {
         let mut settings = StreamSettings {
             shaping: self.shaper.shaping(),
             preferred: self.preferred,
+            look: self.look.take(),
             party_type: self.party_type,
         };
         change(&mut settings);
         self.preferred = settings.preferred;
+        self.look = settings.look;
         self.party_type = settings.party_type;
         self.shaper.set(settings.shaping);
     }

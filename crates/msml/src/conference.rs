@@ -6,7 +6,7 @@ use std::time::Duration;
 use formats::SampleRate;
 
 use crate::stream::update;
-use crate::{Code, ConferenceId, Error};
+use crate::{Appearance, Backdrop, Code, ConferenceId, Error};
 
 /// Regions and selectors of one layout, together.
 const MOST_LAYOUT_PARTS: usize = 128;
@@ -114,24 +114,24 @@ impl Default for SpeakerReports {
     }
 }
 
-/// Checked attributes that only an audit shows, since pictures are switched and never composed.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Appearance(pub(crate) Vec<(&'static str, Arc<str>)>);
-
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct VideoLayout {
     pub id: Option<Arc<str>>,
     pub root: Option<Appearance>,
     pub regions: Vec<Region>,
     pub selectors: Vec<Selector>,
+    /// Until it is given regions, each member has a tile.
+    pub is_grid: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Region {
     pub id: Arc<str>,
-    /// Its priority or its size is 0, which takes it out of the layout.
+    /// Its priority is 0, which takes it out of the layout.
     pub disabled: bool,
     pub appearance: Appearance,
+    /// Its place among all the regions of the layout, those in selectors too.
+    pub order: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -142,6 +142,8 @@ pub struct Selector {
     pub interval: Duration,
     pub speaker_sees: SpeakerSees,
     pub blank_others: bool,
+    /// Those that were written, and so are not defaults.
+    pub attributes: Appearance,
     pub root: Option<Appearance>,
     pub regions: Vec<Region>,
 }
@@ -152,14 +154,95 @@ pub enum SpeakerSees {
     Previous,
 }
 
+impl Selector {
+    pub fn is_sequence(&self) -> bool {
+        (self.attributes.get("method"))
+            .is_some_and(|method| method.eq_ignore_ascii_case("sequence"))
+    }
+
+    /// All but its regions.
+    fn merge(&mut self, change: &Self) {
+        let mentions = |name| change.attributes.get(name).is_some();
+        if mentions("status") {
+            self.active = change.active;
+        }
+        if mentions("si") {
+            self.interval = change.interval;
+        }
+        if mentions("speakersees") {
+            self.speaker_sees = change.speaker_sees;
+        }
+        if mentions("blankothers") {
+            self.blank_others = change.blank_others;
+        }
+        self.attributes.merge(&change.attributes);
+        merge_root(&mut self.root, &change.root);
+    }
+}
+
+fn merge_root(held: &mut Option<Appearance>, change: &Option<Appearance>) {
+    if let Some(change) = change {
+        held.get_or_insert_default().merge(change);
+    }
+}
+
 impl VideoLayout {
+    /// That of `;layout=grid`.
+    pub fn grid() -> Self {
+        Self {
+            root: Some(Appearance(vec![("size", "720p".into())])),
+            is_grid: true,
+            ..Self::default()
+        }
+    }
+
+    /// Whether it asks for more than the picture of whoever speaks.
+    pub fn is_composed(&self) -> bool {
+        self.is_grid || self.has_regions() || self.selectors.iter().any(Selector::is_sequence)
+    }
+
+    /// Of its `<root>`, which may stand in a selector.
+    pub fn backdrop(&self) -> Backdrop {
+        let selected = || self.selectors.iter().find_map(|each| each.root.as_ref());
+        (self.root.as_ref().or_else(selected))
+            .map_or_else(|| Appearance::default().backdrop(), Appearance::backdrop)
+    }
+
+    /// The lowest first. Those with no priority lie under the others, each below the one before (RFC 5707 §8.7.2).
+    pub fn layered_regions(&self) -> Vec<&Region> {
+        let mut regions: Vec<_> = self.all_regions().collect();
+        let priority = |region: &Region| {
+            region
+                .appearance
+                .placement()
+                .priority
+                .unwrap_or(f64::INFINITY)
+        };
+        regions.sort_by(|a, b| {
+            priority(b)
+                .total_cmp(&priority(a))
+                .then(b.order.cmp(&a.order))
+        });
+        regions
+    }
+
+    pub fn all_regions(&self) -> impl Iterator<Item = &Region> {
+        self.regions
+            .iter()
+            .chain(self.selectors.iter().flat_map(|each| &each.regions))
+    }
+
+    pub(crate) fn all_regions_mut(&mut self) -> impl Iterator<Item = &mut Region> {
+        let selected = self.selectors.iter_mut().flat_map(|each| &mut each.regions);
+        self.regions.iter_mut().chain(selected)
+    }
+
     /// The selector whose settings govern the switching, if there is one.
     pub fn selector(&self) -> Option<&Selector> {
         let active = self.selectors.iter().find(|each| each.active);
         active.or(self.selectors.first())
     }
 
-    /// Whether it asks for a composed picture.
     pub fn has_regions(&self) -> bool {
         self.region_count() > 0
     }
@@ -180,25 +263,55 @@ impl VideoLayout {
 
     fn merge(&mut self, change: &Self) {
         update(&mut self.id, &change.id);
-        update(&mut self.root, &change.root);
+        merge_root(&mut self.root, &change.root);
+        let next_order = self
+            .all_regions()
+            .map(|each| each.order + 1)
+            .max()
+            .unwrap_or(0);
+        let merged = |held: Option<Region>, change: &Region| match held {
+            Some(mut held) => {
+                held.appearance.merge(&change.appearance);
+                held.disabled = change.disabled;
+                held
+            }
+            None => Region {
+                order: next_order + change.order,
+                ..change.clone()
+            },
+        };
         for region in &change.regions {
-            let selected = self.selectors.iter_mut().flat_map(|each| &mut each.regions);
-            let mut held = self.regions.iter_mut().chain(selected);
-            match held.find(|each| each.id == region.id) {
-                Some(held) => held.clone_from(region),
-                None => self.regions.push(region.clone()),
+            let held = self.all_regions_mut().find(|each| each.id == region.id);
+            match held {
+                Some(held) => *held = merged(Some(held.clone()), region),
+                None => self.regions.push(merged(None, region)),
             }
         }
         for selector in &change.selectors {
-            let moved = |region: &Region| selector.regions.iter().any(|each| each.id == region.id);
-            self.regions.retain(|region| !moved(region));
-            match self
+            let index = self
                 .selectors
-                .iter_mut()
-                .find(|each| each.id == selector.id)
-            {
-                Some(held) => held.clone_from(selector),
-                None => self.selectors.push(selector.clone()),
+                .iter()
+                .position(|each| each.id == selector.id)
+                .unwrap_or(self.selectors.len());
+            match self.selectors.get_mut(index) {
+                Some(held) => held.merge(selector),
+                None => self.selectors.push(Selector {
+                    regions: Vec::new(),
+                    ..selector.clone()
+                }),
+            }
+            for region in &selector.regions {
+                let held = self
+                    .all_regions()
+                    .find(|each| each.id == region.id)
+                    .cloned();
+                self.regions.retain(|each| each.id != region.id);
+                for selector in &mut self.selectors {
+                    selector.regions.retain(|each| each.id != region.id);
+                }
+                let regions = &mut self.selectors[index].regions;
+                regions.push(merged(held, region));
+                regions.sort_by_key(|each| each.order);
             }
         }
         self.regions.retain(|region| !region.disabled);

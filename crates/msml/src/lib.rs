@@ -1,6 +1,7 @@
 //! MSML and MOML (RFC 5707): XML to typed requests, results and events to XML, the dialects, and
 //! the rules of collecting keys. Nothing here touches a socket, a file or a clock.
 
+mod appearance;
 mod audit;
 mod collect;
 mod conference;
@@ -16,14 +17,15 @@ mod stream;
 mod style;
 mod time;
 
+pub use appearance::{Appearance, AspectMode, Backdrop, Length, Placement, Visual};
 pub use audit::{
     Audit, AuditResult, ConferenceReport, ConnectionReport, DialogReport, ObjectReport, States,
     StreamReport,
 };
 pub use collect::{Collection, DigitPattern, PatternFormat, Progress, Run};
 pub use conference::{
-    Appearance, AudioMix, CreateConference, DeleteWhen, Mixers, Region, Reserve, Selector,
-    SpeakerReports, SpeakerSees, VideoLayout,
+    AudioMix, CreateConference, DeleteWhen, Mixers, Region, Reserve, Selector, SpeakerReports,
+    SpeakerSees, VideoLayout,
 };
 pub use error::{Code, Error, Position, Warning};
 pub use id::{ConferenceId, ConnectionId, DialogId, Dialogs, ObjectId, Objects};

@@ -33,6 +33,8 @@ pub struct StreamProperties {
     pub preferred: Option<bool>,
     /// The region or selector that shows it.
     pub display: Option<Arc<str>>,
+    /// That of a second `<stream>`, so that it has both a region and a selector.
+    pub second_display: Option<Arc<str>>,
     /// Shown whoever speaks.
     pub overrides: Option<bool>,
     pub gain: Option<StreamGain>,
@@ -58,12 +60,17 @@ impl StreamProperties {
     pub fn merge(&mut self, change: &Self) {
         update(&mut self.compressed, &change.compressed);
         update(&mut self.preferred, &change.preferred);
-        update(&mut self.display, &change.display);
+        if change.display.is_some() {
+            self.display.clone_from(&change.display);
+            self.second_display.clone_from(&change.second_display);
+        }
         update(&mut self.overrides, &change.overrides);
         update(&mut self.gain, &change.gain);
         update(&mut self.muted, &change.muted);
         update(&mut self.clamp, &change.clamp);
-        update(&mut self.visual, &change.visual);
+        if let Some(visual) = &change.visual {
+            self.visual.get_or_insert_default().merge(visual);
+        }
         update(&mut self.party_type, &change.party_type);
     }
 }

@@ -149,6 +149,8 @@ pub struct Limits {
     pub dialogs_per_object: usize,
     pub streams_per_object: usize,
     pub streams_per_conference: usize,
+    /// In percent of all cores.
+    pub video_cpu: usize,
     pub queued_events: usize,
     pub prompt_size: Size,
     pub prompt_cache: Size,

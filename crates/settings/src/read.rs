@@ -174,6 +174,7 @@ fn limits(keys: &mut Keys) -> Limits {
             "8192",
             "1"..="1000000",
         ),
+        video_cpu: keys.within("limits.video_cpu", "75", "0"..="100"),
         queued_events: keys.within("limits.queued_events", "1024", "1"..="1000000"),
         prompt_size: keys.within("limits.prompt_size", "1GiB", "1KiB"..="1TiB"),
         prompt_cache: keys.within("limits.prompt_cache", "256MiB", "0"..="1TiB"),

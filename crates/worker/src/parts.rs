@@ -6,7 +6,15 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[];
+pub const PARTS: &[&Part] = &[&VIDEO];
+
+pub const VIDEO: Part = Part {
+    name: "video layouts and transcoding",
+    needs: &[Need::Worker {
+        program: "media_video",
+        package: "media-server-video",
+    }],
+};
 
 #[derive(Debug)]
 pub struct Part {

@@ -23,6 +23,7 @@ const STANDING_ACTORS: [&str; 2] = ["_manager", "transport"];
 pub(crate) struct Setup {
     pub(crate) ports: Ports,
     folder: TempDir,
+    program: PathBuf,
     settings: BTreeMap<String, Value>,
 }
 
@@ -49,6 +50,7 @@ impl Setup {
         let setup = Self {
             ports,
             folder,
+            program: env!("CARGO_BIN_EXE_media_server").into(),
             settings,
         };
         setup
@@ -66,13 +68,22 @@ impl Setup {
         self
     }
 
+    /// Runs a copy of the program, which finds no worker beside it.
+    pub(crate) fn without_workers(mut self) -> Self {
+        let copy = self.path("media_server");
+        // A file that this process had open for writing might be busy in a child of another test.
+        output_of(Command::new("cp").arg(&self.program).arg(&copy));
+        self.program = copy;
+        self
+    }
+
     pub(crate) fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
 
     /// The program, with this folder's configuration and none from the environment.
     pub(crate) fn command(&self) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_media_server"));
+        let mut command = Command::new(&self.program);
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("MEDIA_SERVER") {
                 command.env_remove(name);

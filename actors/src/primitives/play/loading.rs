@@ -4,12 +4,13 @@ use std::cell::RefCell;
 use std::sync::Arc;
 use std::time::Duration;
 
-use engine::Segment;
+use engine::{Endpoint, Segment};
 use formats::{Form, VideoCodec};
 use msml::{Clip, Code, Error, Phrase, Play, PlayItem, Spoken, VideoWishes, mask};
 use slog::{Logger, warn};
 use store::{Access, Footage, Listener, Live, Opened, Pictures, Prompt, Sound, Utterance, Wanted};
 use tokio::task::spawn_blocking;
+use video::Picture;
 
 use super::playlist::SegmentStart;
 use super::streaming;
@@ -24,6 +25,7 @@ pub(super) const UNKNOWN_LENGTH: Duration = Duration::from_secs(365 * 24 * 3600)
 pub(super) struct Loader {
     resources: Arc<Resources>,
     access: Access,
+    target: Endpoint,
     form: Form,
     video: Option<VideoCodec>,
     log: Logger,
@@ -62,6 +64,7 @@ impl Loader {
         Self {
             resources: Arc::clone(&scope.target.resources),
             access: scope.access,
+            target: scope.target.endpoint.clone(),
             form: media.law.map_or(Form::Linear(media.rate), Form::G711),
             video: media.video,
             log: scope.log.clone(),
@@ -158,13 +161,9 @@ impl Loader {
         };
         let prompt = self.resources.prompts.send(decode).await.map_err(fault)??;
         if let Some((file, call)) = prompt.pictures.as_ref().zip(self.video) {
-            if file.codec != call {
-                let text = format!(
-                    "{location}: its video is {}, and the call's is {call}",
-                    file.codec
-                );
-                return Err(Error::new(Code::IncompatibleFormats, text));
-            }
+            (self.resources.video)
+                .admit_play(file, call, &self.target, &location)
+                .await?;
             for unmet in unmet_wishes(&clip.wishes, file) {
                 warn!(self.log, # "MOML", "{} does not have the {} that was asked for", location, unmet);
             }
@@ -184,7 +183,7 @@ impl Loader {
     }
 }
 
-/// The attributes that the file does not meet. Video is never re-encoded, so it plays all the same.
+/// The attributes that the file does not meet. It plays all the same, in what the call's SDP allows.
 fn unmet_wishes(wishes: &VideoWishes, file: &Pictures) -> Vec<&'static str> {
     let Some(file) = &file.properties else {
         return Vec::new();
@@ -260,7 +259,15 @@ impl Loaded {
         }
     }
 
+    /// An image is shown for as long as its sound lasts, or alone until the play is ended.
     fn picture_length(&self) -> Duration {
+        if (self.pictures.as_ref()).is_some_and(|(it, _)| it.codec == VideoCodec::Still) {
+            return if self.sound.is_some() {
+                Duration::ZERO
+            } else {
+                UNKNOWN_LENGTH
+            };
+        }
         let length = |(pictures, times): &(Pictures, _)| repeated(pictures.duration, *times);
         self.pictures.as_ref().map(length).unwrap_or_default()
     }
@@ -294,6 +301,16 @@ impl Loaded {
         let sound = sound.transpose().map_err(no_thread)?;
         let pictures = self.pictures.map(|(pictures, times)| {
             let codec = pictures.codec;
+            if let (Footage::Whole(all), VideoCodec::Still) = (&pictures.footage, codec) {
+                let at_offset = |image: &Picture| Picture {
+                    time: place.offset,
+                    ..image.clone()
+                };
+                return (
+                    codec,
+                    engine::Pictures::Whole(all.iter().map(at_offset).collect()),
+                );
+            }
             if let (Footage::Whole(all), Some(1)) = (&pictures.footage, times) {
                 return (codec, engine::Pictures::Whole(Arc::clone(all)));
             }

@@ -1,6 +1,7 @@
 //! `<record>`: its prompts, then the beep, then the recording. The file is complete before it exits.
 
 mod state;
+mod video_format;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -13,6 +14,7 @@ use formats::SampleRate;
 use msml::{RecordEvent, mask};
 use serde_json::json;
 use store::{Access, Plan};
+use video::coding::VideoLimits;
 
 use self::state::{Effect, Input, RecordState};
 use super::keypad::{Interest, Listener};
@@ -120,6 +122,13 @@ impl Record {
             media.rate = SampleRate::FULL;
             self.fullband = Some(target.endpoint.wish_for_fullband());
         }
+        let own_codec = media.video.filter(|_| resources.video.check().is_ok());
+        let video_limits =
+            own_codec.and_then(|own| video_format::limits(&spec, own, target.connection.is_none()));
+        let media = Media {
+            video: video_limits.map(|it| it.codec).or(media.video),
+            ..media
+        };
         let (owner, disposition) = (context.address().into(), Arc::clone(&self.disposition));
         let opening = async move {
             let locate = |uri: &Option<Arc<str>>| {
@@ -153,7 +162,7 @@ impl Record {
                         .journal
                         .recording_began(writer.recording.id());
                     let id = writer.recording.id().into();
-                    record.plug_recorder(writer, media, context);
+                    record.plug_recorder(writer, media, video_limits, context);
                     Input::Opened(id)
                 }
                 Err(error) => Input::OpenFailed(error),
@@ -162,7 +171,13 @@ impl Record {
         }));
     }
 
-    fn plug_recorder(&mut self, writer: RecordingWriter, media: Media, context: &Context<Self>) {
+    fn plug_recorder(
+        &mut self,
+        writer: RecordingWriter,
+        media: Media,
+        video_limits: Option<VideoLimits>,
+        context: &Context<Self>,
+    ) {
         let settings = self.part.scope.target.resources.config.get();
         let longest = settings.limits.record_time;
         let limits = RecordLimits {
@@ -174,6 +189,9 @@ impl Record {
         let (writers, actor) = (writer.writers.clone(), context.address());
         let events = move |event| actor.do_send(FromEngine::Recorder(event));
         let mut recorder = Recorder::new(writer, (media.rate, video), limits, &writers, events);
+        if let Some(limits) = video_limits.filter(|_| video.is_some()) {
+            recorder.limit_video(limits);
+        }
         recorder.set_paused(true);
         if self.spec.clamps_dtmf {
             recorder.clamp_dtmf();

@@ -3,18 +3,24 @@
 mod bridge;
 mod feedback;
 mod pictures;
+mod renditions;
+mod scenes;
 mod shape;
+mod sources;
 mod wiring;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use rtp::Footprint;
 use smallvec::{SmallVec, smallvec};
 
+use crate::coding::{Origin, VideoCoding};
 use crate::member::{Body, EndpointId, Member};
 use crate::patch::{PatchState, Tick};
 use crate::scratch::Scratch;
+use crate::screen::Source;
 use crate::stream::{StreamId, StreamState};
 
 pub(crate) const LONG_PERIOD: Duration = Duration::from_millis(20);
@@ -38,6 +44,9 @@ pub(crate) struct Island {
     stream_indices: BTreeMap<StreamId, usize>,
     /// The video streams that end at a leg.
     viewings: Vec<usize>,
+    /// The sources of video that are in use.
+    origins: BTreeMap<Source, Origin>,
+    coding: Option<Arc<VideoCoding>>,
     period: Duration,
     has_mixers: bool,
     has_video: bool,

@@ -1,24 +1,37 @@
-//! Video in an island: each viewer is given a source, and pictures go straight from one to the other.
+//! Moves an island's video: from cameras, dialogs and coders to the viewers that were given them.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use formats::VideoCodec;
 use rtp::VideoChannel;
 use video::Picture;
 
 use super::Island;
-use crate::member::{Body, EndpointId, Member};
+use crate::member::{Body, Member};
 use crate::patch::Tick;
 use crate::scratch::Scratch;
-use crate::screen::{Admission, Source};
-use crate::switch::Input;
+use crate::screen::{Admission, Rendition, Source, Viewer};
 
 /// Along a longer chain of mixers, a change of shape costs the far end a wait for a key frame.
 const LONGEST_CHAIN: usize = 8;
+/// A coded picture is dated back by the time that it took, to stay in step with the sound.
+const MOST_AGE: Duration = Duration::from_millis(800);
+
+/// One time by two clocks.
+#[derive(Clone, Copy)]
+struct Moment {
+    now: Instant,
+    timeline: Duration,
+}
 
 impl Island {
     /// After a change of shape, when the mixers have forgotten what their inputs show.
     pub(super) fn restore_pictures(&mut self) {
+        let first = self.members.first().filter(|_| self.has_video);
+        self.coding = first.and_then(|member| member.screen_ref().coding.clone());
+        if !self.has_video {
+            self.origins.clear();
+        }
         // A plain bridge runs no dialogs, and so would never learn that they show nothing.
         for member in self.members.iter_mut().filter(|m| m.patches.is_empty()) {
             member.screen().dialog_shows = None;
@@ -29,35 +42,10 @@ impl Island {
         }
     }
 
-    /// Once a period: who should see whom, and which cameras owe a key frame.
-    pub(super) fn choose_pictures(&mut self, now: Instant) {
-        for index in 0..self.members.len() {
-            self.members[index].screen().is_watched = false;
-            self.look_at_inputs(index);
-            self.follow_speaker(index, now);
-        }
-        for index in 0..self.members.len() {
-            let wanted = self.source_for(index);
-            let may_linger = self.has_switched_video(index);
-            let screen = self.members[index].screen();
-            screen.want(wanted, |old| may_linger && matches!(old, Source::Camera(_)));
-            let (awaited, [_, showing]) = (screen.awaited(), screen.sources());
-            let has_lost_picture = std::mem::take(&mut screen.wants_key_frame);
-            for source in screen.sources() {
-                if let Some(camera) = self.camera(source) {
-                    camera.screen().is_watched = true;
-                }
-            }
-            if let Some(camera) = self.camera(awaited) {
-                ask_for_key_frame(camera, now);
-            } else if has_lost_picture && let Some(camera) = self.camera(showing) {
-                request_key_frame(camera, now);
-            }
-        }
-    }
-
-    /// Each tick: reads the cameras, and sends what is due of large pictures.
+    /// Each tick: reads the cameras and the coders, and sends what is due of large pictures.
     pub(super) fn move_pictures(&mut self, now: Instant, scratch: &mut Scratch) {
+        let timeline = scratch.tools.timeline(now);
+        let moment = Moment { now, timeline };
         for index in 0..self.members.len() {
             let (reel, member) = (&mut scratch.tools.reel, &mut self.members[index]);
             let Some(codec) = member.leg().and_then(|leg| leg.video_codec()) else {
@@ -87,9 +75,12 @@ impl Island {
             });
             if member.screen().is_watched {
                 let source = Source::Camera(member.id);
-                self.show(source, codec, reel.pictures(), now);
+                for picture in reel.pictures() {
+                    self.take_picture(source, codec, picture, moment);
+                }
             }
         }
+        self.move_coded_pictures(moment);
         for member in &mut self.members {
             member.guard(|member| {
                 if let Some(mut video) = video_channel(member) {
@@ -102,7 +93,7 @@ impl Island {
     /// Shows what a member's nodes played in this step, and gets them the key frame they asked for.
     pub(super) fn serve_dialogs_with_video(&mut self, index: usize, tick: &Tick<'_>) {
         let member = &mut self.members[index];
-        let (id, is_mixer) = (member.id, member.is_mixer());
+        let (source, is_mixer) = (Source::Dialog(member.id), member.is_mixer());
         let screen = member.screen();
         if tick.wants_key_frame && is_mixer {
             screen.wants_key_frame = true;
@@ -111,128 +102,134 @@ impl Island {
         if tick.wants_key_frame && !is_mixer {
             ask_for_key_frame(member, tick.now);
         }
-        if let Some(codec) = tick.showing {
-            if has_begun {
-                self.choose_pictures(tick.now);
+        let Some(codec) = tick.showing else {
+            return;
+        };
+        let (now, timeline, pictures) = (tick.now, tick.timeline(), tick.tools.reel.pictures());
+        if has_begun {
+            if let Some(origin) = self.origin(source, now) {
+                origin.begin_play(codec, pictures);
             }
-            let pictures = tick.tools.reel.pictures();
-            self.show(Source::Dialog(id), codec, pictures, tick.now);
+            self.choose_pictures(now);
         }
-    }
-
-    fn show(&mut self, source: Source, codec: VideoCodec, pictures: &[Picture], now: Instant) {
         for picture in pictures {
-            for viewer in &mut self.members {
-                let admission = viewer.screen().admit(source, picture.key);
-                if admission == Admission::Refused {
-                    continue;
+            self.take_picture(source, codec, picture, Moment { now, timeline });
+        }
+        self.let_coders_catch_up(source, codec, timeline);
+    }
+
+    /// A picture that shows its source to be beyond a viewer's limits does not reach that viewer.
+    fn take_picture(
+        &mut self,
+        source: Source,
+        codec: VideoCodec,
+        picture: &Picture,
+        moment: Moment,
+    ) {
+        let must_remember = matches!(source, Source::Dialog(_)) && self.can_code();
+        if let Some(origin) = self.origin(source, moment.now) {
+            if must_remember {
+                origin.remember(picture);
+            }
+            if origin.survey.note(codec, picture) {
+                self.choose_pictures(moment.now);
+            }
+        }
+        self.show(Rendition::untouched(source), codec, picture, moment);
+    }
+
+    fn let_coders_catch_up(&mut self, source: Source, codec: VideoCodec, timeline: Duration) {
+        let from = Rendition::untouched(source);
+        let mut coders = self.origins.values().filter_map(|it| it.coder.as_ref());
+        let origin = self
+            .origins
+            .get(&source)
+            .filter(|it| !it.recent().is_empty());
+        let Some(origin) = origin.filter(|_| coders.any(|coder| coder.awaits(from))) else {
+            return;
+        };
+        let recent = origin.recent().to_vec();
+        for coder in self.origins.values_mut().filter_map(|it| it.coder.as_mut()) {
+            if coder.awaits(from) {
+                coder.catch_up(from, codec, &recent, timeline);
+            }
+        }
+    }
+
+    fn move_coded_pictures(&mut self, moment: Moment) {
+        let mut coded = Vec::new();
+        for (&source, origin) in &mut self.origins {
+            let Some(coder) = &mut origin.coder else {
+                continue;
+            };
+            while let Some((output, codec, picture)) = coder.receive(moment.now) {
+                coded.push((
+                    Rendition {
+                        source,
+                        output: Some(output),
+                    },
+                    codec,
+                    picture,
+                ));
+            }
+            coder.keep_time(moment.timeline);
+        }
+        for (from, codec, picture) in coded {
+            self.show(from, codec, &picture, moment);
+        }
+    }
+
+    fn show(&mut self, from: Rendition, codec: VideoCodec, picture: &Picture, moment: Moment) {
+        let age = from
+            .output
+            .map(|_| moment.timeline.saturating_sub(picture.time));
+        let age = age.unwrap_or_default().min(MOST_AGE);
+        let admit = |viewer: &mut Viewer| {
+            // A file cannot be asked for a key frame, so after a pause it goes on where it is.
+            let is_file = matches!(
+                from,
+                Rendition {
+                    source: Source::Dialog(_),
+                    output: None
                 }
-                viewer.guard(|viewer| match &mut viewer.body {
-                    Body::Leg(leg) => {
-                        let channel = leg.media.video_channel();
-                        if let Some(mut video) = channel.filter(|v| v.codec() == Some(codec)) {
-                            if admission == Admission::Switched {
-                                video.restart_timeline();
-                            }
-                            video.send(now, picture);
+            );
+            let resumes = is_file && viewer.showing().is_none_or(|old| old.source != from.source);
+            viewer.admit(from, picture.key || resumes)
+        };
+        for member in &mut self.members {
+            for index in 0..member.screen().recordings.len() {
+                let (limits, viewer) = &mut member.screen().recordings[index];
+                if limits.codec == codec && admit(viewer) != Admission::Refused {
+                    let limits = *limits;
+                    member.guard(|member| {
+                        let patches = member.patches.iter_mut();
+                        patches.for_each(|patch| patch.grant_video_wish(&limits, picture, age));
+                    });
+                }
+            }
+            let admission = admit(&mut member.screen().viewer);
+            if admission == Admission::Refused {
+                continue;
+            }
+            member.guard(|member| match &mut member.body {
+                Body::Leg(leg) => {
+                    let channel = leg.media.video_channel();
+                    if let Some(mut video) = channel.filter(|v| v.codec() == Some(codec)) {
+                        if admission == Admission::Switched {
+                            video.restart_timeline();
                         }
+                        video.send(moment.now.checked_sub(age).unwrap_or(moment.now), picture);
                     }
-                    Body::Mixer(_) => {
-                        let patches = viewer.patches.iter_mut();
-                        patches.for_each(|patch| patch.watch(codec, picture));
-                    }
-                });
-            }
+                }
+                Body::Mixer(_) => {
+                    let patches = member.patches.iter_mut();
+                    patches.for_each(|patch| patch.watch(codec, picture));
+                }
+            });
         }
-    }
-
-    /// Tells a mixer what each of its video inputs shows.
-    fn look_at_inputs(&mut self, index: usize) {
-        let id = self.members[index].id;
-        let Body::Mixer(mixer) = &mut self.members[index].body else {
-            return;
-        };
-        let mut switch = std::mem::take(&mut mixer.switch);
-        for input in &mut switch.inputs {
-            input.picture = self.picture_from(input.member, id, None);
+        for coder in self.origins.values_mut().filter_map(|it| it.coder.as_mut()) {
+            coder.feed(from, codec, picture, moment.timeline);
         }
-        if let Body::Mixer(mixer) = &mut self.members[index].body {
-            mixer.switch = switch;
-        }
-    }
-
-    fn follow_speaker(&mut self, index: usize, now: Instant) {
-        let Body::Mixer(mixer) = &mut self.members[index].body else {
-            return;
-        };
-        let loudness = |input: &Input| {
-            let contender = &self.streams[input.sound?].contender;
-            contender.is_speaking().then_some(contender.loudness)
-        };
-        mixer
-            .switch
-            .follow_speaker(mixer.settings.switch, loudness, now);
-    }
-
-    fn source_for(&self, index: usize) -> Option<Source> {
-        let member = &self.members[index];
-        let picture = match &member.body {
-            Body::Mixer(_) if member.patches.is_empty() => None,
-            Body::Mixer(_) => self.picture_from(index, member.id, None),
-            Body::Leg(leg) if leg.screen.dialog_shows.is_some() => {
-                return Some(Source::Dialog(member.id));
-            }
-            Body::Leg(leg) => {
-                let codec = leg.video_codec()?;
-                self.picture_from(self.shown_by(index)?, member.id, Some(codec))
-            }
-        };
-        picture.map(|(source, _)| source)
-    }
-
-    /// What a video stream from this member brings to `viewer`.
-    fn picture_from(
-        &self,
-        index: usize,
-        viewer: EndpointId,
-        codec: Option<VideoCodec>,
-    ) -> Option<(Source, VideoCodec)> {
-        let member = &self.members[index];
-        let fits = |its: &VideoCodec| codec.is_none_or(|codec| codec == *its);
-        match &member.body {
-            Body::Leg(leg) => Some((Source::Camera(member.id), leg.video_codec().filter(fits)?)),
-            Body::Mixer(mixer) => match mixer.screen.dialog_shows.filter(fits) {
-                Some(its) => Some((Source::Dialog(member.id), its)),
-                None => mixer.switch.choice(mixer.settings.switch, viewer, codec),
-            },
-        }
-    }
-
-    /// The member at the other end of a leg's video stream.
-    fn shown_by(&self, leg: usize) -> Option<usize> {
-        let wiring = |stream: usize| &self.streams[stream].wiring;
-        let found = (self.viewings).binary_search_by_key(&leg, |&stream| wiring(stream).target);
-        Some(wiring(self.viewings[found.ok()?]).source)
-    }
-
-    /// Only among a conference's members may the old speaker stay on while the new one is awaited.
-    fn has_switched_video(&mut self, index: usize) -> bool {
-        let [_, Some(showing)] = self.members[index].screen().sources() else {
-            return false;
-        };
-        match &self.members[self.shown_by(index).unwrap_or(index)].body {
-            Body::Mixer(mixer) => (mixer.switch.inputs.iter())
-                .any(|input| input.picture.is_some_and(|(source, _)| source == showing)),
-            Body::Leg(_) => false,
-        }
-    }
-
-    fn camera(&mut self, source: Option<Source>) -> Option<&mut Member> {
-        let Source::Camera(id) = source? else {
-            return None;
-        };
-        let index = self.index_of(id)?;
-        Some(&mut self.members[index])
     }
 }
 
@@ -243,7 +240,7 @@ pub(super) fn ask_for_key_frame(camera: &mut Member, now: Instant) {
     }
 }
 
-fn request_key_frame(camera: &mut Member, now: Instant) {
+pub(super) fn request_key_frame(camera: &mut Member, now: Instant) {
     if let Some(mut video) = video_channel(camera) {
         video.request_key_frame(now);
     }

@@ -34,6 +34,7 @@ impl Island {
 
     pub(crate) fn absorb(&mut self, mut newcomers: Island) {
         newcomers.drop_frames_in_flight();
+        self.origins.append(&mut newcomers.origins);
         for member in newcomers.members {
             let index = self.members.partition_point(|each| each.id < member.id);
             self.members.insert(index, member);
@@ -77,6 +78,8 @@ impl Island {
                 parted.link(stream);
             }
         }
+        let has_parted = |source: &_, _: &mut _| parted.owner_of(*source).is_some();
+        parted.origins = self.origins.extract_if(.., has_parted).collect();
         parted
     }
 

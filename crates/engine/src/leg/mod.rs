@@ -54,6 +54,7 @@ impl LegState {
 
     fn configure(&mut self, session: &Session, now: Instant) {
         self.media.configure(session, now);
+        self.screen.configure(session);
         // The peer may have a new decoder.
         self.screen.wants_key_frame |= self.media.video().is_some();
     }

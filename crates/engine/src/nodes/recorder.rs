@@ -8,9 +8,10 @@ use formats::{SampleRate, VideoCodec};
 use rtp::Footprint;
 use sound::{Clamp, Converter, Frame, VoiceDetector};
 use video::Picture;
+use video::coding::VideoLimits;
 
 use crate::island::LONG_PERIOD;
-use crate::patch::{Node, Tick};
+use crate::patch::{Node, Tick, VideoWish};
 use crate::ring::{RingReader, RingWriter, ring};
 use crate::workers::{Job, Pause, Workers};
 
@@ -84,6 +85,8 @@ struct PictureTime {
 pub struct Recorder {
     rate: SampleRate,
     video: Option<VideoCodec>,
+    /// Without them, pictures are stored as they come.
+    video_limits: Option<Box<VideoLimits>>,
     limits: RecordLimits,
     is_paused: bool,
     has_ended: bool,
@@ -125,6 +128,7 @@ impl Recorder {
             rate,
             video,
             limits,
+            video_limits: None,
             is_paused: false,
             has_ended: false,
             stats: RecordingStats::default(),
@@ -141,6 +145,11 @@ impl Recorder {
     /// Keeps DTMF tones out of the file. What others hear is unchanged.
     pub fn clamp_dtmf(&mut self) {
         self.clamp = Some(Box::new(Clamp::new(true, false)));
+    }
+
+    /// Has its pictures coded anew unless they are within these.
+    pub fn limit_video(&mut self, limits: VideoLimits) {
+        self.video_limits = Some(Box::new(limits));
     }
 
     pub fn set_paused(&mut self, is_paused: bool) {
@@ -173,6 +182,36 @@ impl Recorder {
         if self.detector.hears_voice(frame, tick.period) {
             self.stats.voice_end = self.stats.length;
         }
+    }
+
+    fn take_picture(&mut self, picture: &Picture, age: Duration) {
+        if self.is_paused || self.has_ended {
+            return;
+        }
+        if self.batch.picture_bytes.len() > MOST_PICTURE_BYTES {
+            self.last_picture = None;
+            return;
+        }
+        let clock = self.stats.length.saturating_sub(age);
+        let time = match self.last_picture {
+            None if !picture.key => return,
+            None => clock,
+            Some(PictureTime { by_camera, by_us }) => (by_us + picture.time)
+                .checked_sub(by_camera)
+                .filter(|time| time.abs_diff(clock) <= MOST_PICTURE_DRIFT)
+                .unwrap_or(clock)
+                .max(by_us + Duration::from_millis(1)),
+        };
+        self.last_picture = Some(PictureTime {
+            by_camera: picture.time,
+            by_us: time,
+        });
+        self.batch.picture_bytes.extend_from_slice(&picture.data);
+        self.batch.pictures.push(PictureHeader {
+            length: picture.data.len(),
+            time,
+            is_key_frame: picture.key,
+        });
     }
 
     fn hand_over(&mut self) {
@@ -209,7 +248,8 @@ impl Node for Recorder {
         if self.is_paused || self.has_ended {
             return;
         }
-        tick.wants_key_frame |= self.video.is_some() && self.last_picture.is_none();
+        tick.wants_key_frame |=
+            self.video.is_some() && self.video_limits.is_none() && self.last_picture.is_none();
         self.take_sound(frame, tick);
         if self.batch.samples.len() >= self.rate.samples_in(BATCH) {
             self.hand_over();
@@ -224,33 +264,25 @@ impl Node for Recorder {
     }
 
     fn watch(&mut self, codec: VideoCodec, picture: &Picture) {
-        if self.is_paused || self.has_ended {
+        if self.video_limits.is_some() {
             return;
         }
-        if self.video != Some(codec) || self.batch.picture_bytes.len() > MOST_PICTURE_BYTES {
+        if self.video == Some(codec) {
+            self.take_picture(picture, Duration::ZERO);
+        } else {
             self.last_picture = None;
-            return;
         }
-        let clock = self.stats.length;
-        let time = match self.last_picture {
-            None if !picture.key => return,
-            None => clock,
-            Some(PictureTime { by_camera, by_us }) => (by_us + picture.time)
-                .checked_sub(by_camera)
-                .filter(|time| time.abs_diff(clock) <= MOST_PICTURE_DRIFT)
-                .unwrap_or(clock)
-                .max(by_us + Duration::from_millis(1)),
-        };
-        self.last_picture = Some(PictureTime {
-            by_camera: picture.time,
-            by_us: time,
-        });
-        self.batch.picture_bytes.extend_from_slice(&picture.data);
-        self.batch.pictures.push(PictureHeader {
-            length: picture.data.len(),
-            time,
-            is_key_frame: picture.key,
-        });
+    }
+
+    fn video_wish(&self) -> Option<VideoWish> {
+        Some(VideoWish {
+            limits: **self.video_limits.as_ref().filter(|_| !self.has_ended)?,
+            awaits_key_frame: !self.is_paused && self.last_picture.is_none(),
+        })
+    }
+
+    fn watch_as_wished(&mut self, picture: &Picture, age: Duration) {
+        self.take_picture(picture, age);
     }
 
     fn trace(&self, footprint: &mut Footprint) {

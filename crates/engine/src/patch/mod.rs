@@ -5,14 +5,16 @@ mod last_sound;
 mod node;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
 use formats::VideoCodec;
 use rtp::Footprint;
 use sound::Frame;
 use video::Picture;
+use video::coding::VideoLimits;
 
 pub use self::circuit::{Circuit, Role};
-pub use self::node::{Node, Tick};
+pub use self::node::{Node, Tick, VideoWish};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Position {
@@ -95,6 +97,28 @@ impl PatchState {
         for state in &mut self.slots {
             if let SlotState::Plugged(node) = state {
                 node.watch(codec, picture);
+            }
+        }
+    }
+
+    pub(crate) fn video_wishes(&self) -> impl Iterator<Item = VideoWish> {
+        self.slots.iter().filter_map(|state| match state {
+            SlotState::Plugged(node) => node.video_wish(),
+            SlotState::Waiting | SlotState::Vacated => None,
+        })
+    }
+
+    pub(crate) fn grant_video_wish(
+        &mut self,
+        limits: &VideoLimits,
+        picture: &Picture,
+        age: Duration,
+    ) {
+        for state in &mut self.slots {
+            if let SlotState::Plugged(node) = state
+                && node.video_wish().is_some_and(|wish| wish.limits == *limits)
+            {
+                node.watch_as_wished(picture, age);
             }
         }
     }

@@ -7,6 +7,7 @@ use formats::{SampleRate, VideoCodec};
 use rtp::{DtmfSignal, Footprint};
 use sound::{Frame, Origin};
 use video::Picture;
+use video::coding::VideoLimits;
 
 use crate::scratch::Tools;
 
@@ -29,6 +30,14 @@ pub trait Node: Any + Send {
     /// A picture from the caller, or the one that a conference shows.
     fn watch(&mut self, _codec: VideoCodec, _picture: &Picture) {}
 
+    /// For a node that takes those pictures only in a certain format.
+    fn video_wish(&self) -> Option<VideoWish> {
+        None
+    }
+
+    /// A picture in the format of its wish, whose coding has taken `age`.
+    fn watch_as_wished(&mut self, _picture: &Picture, _age: Duration) {}
+
     /// Adds what its next step will touch outside the node itself.
     fn trace(&self, _footprint: &mut Footprint) {}
 
@@ -42,6 +51,13 @@ pub trait Node: Any + Send {
     fn holds_digit(&self) -> bool {
         false
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct VideoWish {
+    /// With no size, a layout is recorded at its root's.
+    pub limits: VideoLimits,
+    pub awaits_key_frame: bool,
 }
 
 /// One step of one endpoint, as its nodes see it.

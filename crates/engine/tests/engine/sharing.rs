@@ -142,7 +142,11 @@ fn calls<const N: usize>(
         },
         ..Default::default()
     };
-    let tie = |call: &Call| calls[0].end().link_to(call.end(), StreamKind::Audio, mute);
+    let tie = |call: &Call| {
+        calls[0]
+            .end()
+            .link_to(call.end(), StreamKind::Audio, mute.clone())
+    };
     let ties = calls[1..].iter().map(tie).collect();
     (calls, ties)
 }

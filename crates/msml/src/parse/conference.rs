@@ -5,7 +5,7 @@ use std::time::Duration;
 use formats::SampleRate;
 
 use super::element::Element;
-use super::{Reader, request};
+use super::request;
 use crate::id::instance_name;
 use crate::time::decimal;
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
 const ONE_SECOND: Duration = Duration::from_secs(1);
 const LONGEST_KEPT_VALUE: usize = 1024;
 
-pub(super) fn create(element: &Element, reader: &mut Reader) -> Result<Operation, Error> {
+pub(super) fn create(element: &Element) -> Result<Operation, Error> {
     let moments = [
         ("nomedia", DeleteWhen::NoMedia),
         ("nocontrol", DeleteWhen::NoControl),
@@ -30,7 +30,7 @@ pub(super) fn create(element: &Element, reader: &mut Reader) -> Result<Operation
         report_interval: element.time("ri")?,
         ..AudioMix::default()
     }))?;
-    all.merge(&mixers(element, reader)?)?;
+    all.merge(&mixers(element)?)?;
     Ok(Operation::CreateConference(CreateConference {
         id: request::given_name(element)?.map(ConferenceId),
         delete_when: element
@@ -42,10 +42,10 @@ pub(super) fn create(element: &Element, reader: &mut Reader) -> Result<Operation
     }))
 }
 
-pub(super) fn modify(element: &Element, reader: &mut Reader) -> Result<Operation, Error> {
+pub(super) fn modify(element: &Element) -> Result<Operation, Error> {
     Ok(Operation::ModifyConference {
         id: id(element)?,
-        mixers: mixers(element, reader)?,
+        mixers: mixers(element)?,
     })
 }
 
@@ -110,10 +110,10 @@ fn reserve(element: &Element) -> Result<Reserve, Error> {
     Ok(reserve)
 }
 
-fn mixers(element: &Element, reader: &mut Reader) -> Result<Mixers, Error> {
+fn mixers(element: &Element) -> Result<Mixers, Error> {
     Ok(Mixers {
         audio: element.read_child("audiomix", audio_mix)?,
-        video: element.read_child("videolayout", |layout| video_layout(layout, reader))?,
+        video: element.read_child("videolayout", video_layout)?,
     })
 }
 
@@ -139,32 +139,33 @@ fn speaker_reports(element: &Element) -> Result<SpeakerReports, Error> {
     })
 }
 
-fn video_layout(element: &Element, reader: &mut Reader) -> Result<VideoLayout, Error> {
+fn video_layout(element: &Element) -> Result<VideoLayout, Error> {
     let types = [
         ("text/msml-basic-layout", ()),
         ("text/vnd.radisys.msml-basic-layout", ()),
     ];
     element.choice("type", &types)?;
-    let selectors = element.all("selector").map(|each| selector(each, reader));
-    let layout = VideoLayout {
+    let mut layout = VideoLayout {
         id: element.text("id"),
         root: element.read_child("root", appearance)?,
         regions: regions(element)?,
-        selectors: selectors.collect::<Result<_, _>>()?,
+        selectors: element
+            .all("selector")
+            .map(selector)
+            .collect::<Result<_, _>>()?,
+        is_grid: false,
     };
     layout.check_size()?;
-    if layout.has_regions() {
-        let warning = "<videolayout> has regions, but video is switched and never composed";
-        reader.warn(element.position, || (warning.into(), None));
+    let mut regions: Vec<_> = layout.all_regions_mut().collect();
+    regions.sort_by_key(|region| region.order);
+    for (order, region) in (0..).zip(regions) {
+        region.order = order;
     }
     Ok(layout)
 }
 
-fn selector(element: &Element, reader: &mut Reader) -> Result<Selector, Error> {
-    if element.choice("method", &[("vas", false), ("sequence", true)])? == Some(true) {
-        let warning = "<selector> asks for a sequence, but video follows the speaker";
-        reader.warn(element.position, || (warning.into(), None));
-    }
+fn selector(element: &Element) -> Result<Selector, Error> {
+    element.choice("method", &[("vas", ()), ("sequence", ())])?;
     let statuses = [("active", true), ("disabled", false)];
     let views = [
         ("current", SpeakerSees::Current),
@@ -178,6 +179,7 @@ fn selector(element: &Element, reader: &mut Reader) -> Result<Selector, Error> {
             .choice("speakersees", &views)?
             .unwrap_or(SpeakerSees::Current),
         blank_others: element.flag("blankothers")?.unwrap_or(false),
+        attributes: appearance(element)?,
         root: element.read_child("root", appearance)?,
         regions: regions(element)?,
     };
@@ -192,27 +194,16 @@ fn regions(parent: &Element) -> Result<Vec<Region>, Error> {
 }
 
 fn region(element: &Element) -> Result<Region, Error> {
-    for name in ["left", "top"] {
-        let offset = |text: &str| fraction(text.trim_start_matches('-'));
-        element.value(name, "pixels or a percentage", offset)?;
-    }
     for name in ["freeze", "blank"] {
         element.flag(name)?;
     }
-    let size = element.value("relativesize", "a fraction such as 1/3", fraction)?;
     let priority = element.value("priority", "a number such as 0.5", decimal)?;
     Ok(Region {
         id: element.required("id", Element::word)?,
-        disabled: size == Some(0.0) || priority == Some(0.0),
+        disabled: priority == Some(0.0),
+        order: u64::from(element.position.line) << 32 | u64::from(element.position.column),
         appearance: appearance(element)?,
     })
-}
-
-/// `1/3`, `0.33` or `33%`.
-fn fraction(text: &str) -> Option<f64> {
-    let percent = || text.strip_suffix('%').map(|number| (number, "100"));
-    let (above, below) = text.split_once('/').or_else(percent).unwrap_or((text, "1"));
-    Some(decimal(above)? / decimal(below)?).filter(|value| value.is_finite())
 }
 
 pub(super) fn appearance(element: &Element) -> Result<Appearance, Error> {
@@ -221,6 +212,9 @@ pub(super) fn appearance(element: &Element) -> Result<Appearance, Error> {
         if value.len() > LONGEST_KEPT_VALUE {
             let complaint = format_args!("longer than {LONGEST_KEPT_VALUE} bytes");
             return Err(element.bad_value(Code::LimitExceeded, name, complaint));
+        }
+        if let Some(expected) = crate::appearance::fault(name, value) {
+            return Err(element.invalid(name, expected));
         }
         Ok((name, value.into()))
     });

@@ -121,6 +121,7 @@ pub(crate) const RULES: &[Rule] = &[
     rule("clamp", &["stream"], &["dtmf", "tone"]),
     rule("visual", &["stream"], &[
         "title", "titletextcolor", "titlebackgroundcolor", "bordercolor", "borderwidth", "logo",
+        "aspectmode",
     ]),
 
     rule("createconference", REQUEST, &["name", "deletewhen", "term", "type", "n", "asn", "ri", "mark"]),
@@ -136,6 +137,7 @@ pub(crate) const RULES: &[Rule] = &[
     rule("region", PANE, &[
         "id", "left", "top", "relativesize", "priority", "title", "titletextcolor",
         "titlebackgroundcolor", "bordercolor", "borderwidth", "logo", "freeze", "blank",
+        "aspectmode",
     ]),
     rule("selector", &["videolayout"], &[
         "id", "method", "status", "si", "speakersees", "blankothers",

@@ -77,7 +77,7 @@ fn clip(element: &Element, scope: &mut Scope<'_>) -> Result<Clip, Error> {
 
 fn wishes(element: &Element, scope: &mut Scope<'_>) -> Result<VideoWishes, Error> {
     if element.text("codecconfig").is_some() {
-        let warning = "codecconfig has no effect, since video is never re-encoded";
+        let warning = "codecconfig has no effect";
         scope
             .reader
             .warn(element.position, || (warning.into(), None));

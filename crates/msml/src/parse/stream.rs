@@ -177,7 +177,18 @@ fn add(
     for &direction in ways {
         let same = |stream: &&mut Stream| stream.medium == medium && stream.direction == direction;
         match streams.iter_mut().find(same) {
-            Some(stream) => stream.properties.merge(properties),
+            Some(Stream {
+                properties: held, ..
+            }) => {
+                let first = held
+                    .display
+                    .clone()
+                    .filter(|first| properties.display.as_ref().is_some_and(|it| it != first));
+                held.merge(properties);
+                if first.is_some() {
+                    held.second_display = std::mem::replace(&mut held.display, first);
+                }
+            }
             None => streams.push(Stream {
                 medium,
                 direction,
@@ -188,7 +199,9 @@ fn add(
 }
 
 fn properties(element: &Element, medium: Medium) -> Result<StreamProperties, Error> {
-    let misplaced = |child: &&Element| child.is("visual") != (medium == Medium::Video);
+    let mutes = |child: &Element| child.is("gain") && matches!(gain(child), Ok((None, Some(_))));
+    let misplaced =
+        |child: &&Element| !mutes(child) && child.is("visual") != (medium == Medium::Video);
     if let Some(child) = element.children.iter().find(misplaced) {
         return Err(child.error(
             Code::ForbiddenContent,
@@ -209,6 +222,7 @@ fn properties(element: &Element, medium: Medium) -> Result<StreamProperties, Err
             _ => element.flag("preferred")?,
         },
         display: element.text("display"),
+        second_display: None,
         overrides: element.flag("override")?,
         gain,
         muted,

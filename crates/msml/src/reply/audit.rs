@@ -144,7 +144,14 @@ fn selector(xml: &mut Writer, asked: Asked, selector: &Selector) {
         SpeakerSees::Previous => "previous",
     };
     xml.optional("id", selector.id.as_ref());
-    xml.attribute("method", "vas");
+    xml.attribute(
+        "method",
+        if selector.is_sequence() {
+            "sequence"
+        } else {
+            "vas"
+        },
+    );
     xml.attribute("status", status);
     xml.attribute("blankothers", selector.blank_others);
     xml.attribute("si", time(selector.interval));

@@ -117,7 +117,7 @@ impl Clip {
     }
 }
 
-/// What a request expects of a picture. Video is never re-encoded, so a mismatch is only logged.
+/// What a request says of a picture. A recording obeys it; in a play a mismatch is only logged.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct VideoWishes {
     pub profile: Option<Arc<str>>,
