@@ -30,7 +30,7 @@ Examples:
 /// ends after --calls or --time, whichever comes first. Ctrl-C hangs up and reports. The exit
 /// status is 1 if any call failed, which includes hearing no sound.
 ///
-/// The calls use SIP over UDP, from an address that must be in the server's sip.allow. To size a
+/// The calls come from an address that must be in the server's sip.allow. To size a
 /// machine, run the load on another, and raise --concurrency until loss or pacing gets worse.
 #[derive(Args)]
 #[command(after_help = EXAMPLES)]
@@ -39,12 +39,12 @@ pub(super) struct Load {
     #[arg(long, value_name = "ADDRESS:PORT")]
     server: Option<SocketAddr>,
 
-    /// Shares of the calls: play, record, bridge, conference, setup
+    /// Shares of the calls: play, record, bridge, conference, webinar, setup
     ///
     /// A play loops the prompt beside a collect. A record does too, and records the caller; it
     /// leaves files in load/ under the server's media root, at most one for each call that is up
-    /// at once. A bridge is two joined calls. In bridges and conferences everyone talks. A setup
-    /// is an INVITE, the dialog of a play, and a BYE at once.
+    /// at once. A bridge is two joined calls. In bridges and conferences everyone talks; in a
+    /// webinar three do, and the rest of the room only listens. A setup is an INVITE, the dialog of a play, and a BYE at once.
     #[arg(long, default_value = "play", value_name = "KIND[=SHARE],...")]
     mix: Mix,
 
@@ -52,6 +52,14 @@ pub(super) struct Load {
     #[arg(long, default_value = "PCMU", value_name = "NAME,...")]
     #[arg(value_delimiter = ',', value_parser = load::codec_named)]
     codec: Vec<AudioCodec>,
+
+    /// Send SIP over one TCP connection, in place of UDP
+    #[arg(long)]
+    tcp: bool,
+
+    /// Protect the media with SRTP (AES_CM_128_HMAC_SHA1_80, keyed in the SDP)
+    #[arg(long)]
+    srtp: bool,
 
     /// The most calls at one time
     #[arg(long, default_value_t = 100, value_name = "CALLS")]
@@ -73,7 +81,7 @@ pub(super) struct Load {
     #[arg(long, default_value = "10s", value_name = "TIME", value_parser = parse_duration)]
     hold: Duration,
 
-    /// The size of each conference
+    /// The size of each conference or webinar
     #[arg(long, default_value_t = 5, value_name = "CALLS")]
     room: usize,
 
@@ -156,8 +164,12 @@ impl Load {
             None => reachable(Settings::load(config)?.sip.listen),
         };
         let stop = prepare()?;
-        load::probe(server)?;
+        if !self.tcp {
+            load::probe(server)?;
+        }
         let mut run = Run::new(Plan {
+            uses_tcp: self.tcp,
+            uses_srtp: self.srtp,
             mix: self.mix,
             codecs: self.codec,
             concurrency: self.concurrency,

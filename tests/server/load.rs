@@ -46,6 +46,46 @@ fn a_load_puts_its_mix_on_the_configured_server_and_times_it() {
 }
 
 #[test]
+fn a_load_takes_tcp_srtp_and_webinars() {
+    let server = Setup::new().set("rtp.require_srtp", true).start();
+    let arguments = "--mix play,webinar=5,setup --codec opus,G722 --calls 7 --hold 2500ms --json";
+    let mut command = load(&server.setup, arguments);
+    let in_the_clear = report_of(&command.output().unwrap());
+    assert_mentions(&in_the_clear["failures"].to_string(), &["488"]);
+    let output = command.args(["--tcp", "--srtp"]).output().unwrap();
+    let report = report_of(&output);
+    assert!(output.status.success(), "{report:#}");
+    let kinds = json!({"play": 1, "webinar": 5, "setup": 1});
+    assert_eq!(report["calls_by_kind"], kinds);
+    server.finish();
+}
+
+#[test]
+fn a_load_over_tcp_says_when_its_connection_is_lost() {
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let plan = Plan {
+        uses_tcp: true,
+        ..Plan::new(listener.local_addr().unwrap())
+    };
+    let server = std::thread::spawn(move || {
+        use std::io::{Read, Write};
+        let (mut stream, mut bytes) = (listener.accept().unwrap().0, [0; 4096]);
+        let length = stream.read(&mut bytes).unwrap();
+        let options = String::from_utf8_lossy(&bytes[..length]).into_owned();
+        assert_mentions(&options, &["OPTIONS", "SIP/2.0/TCP"]);
+        let (_, headers) = options.split_once("\r\n").unwrap();
+        write!(stream, "SIP/2.0 200 OK\r\n{headers}").unwrap();
+        assert!(stream.read(&mut bytes).unwrap() > 0 && bytes.starts_with(b"INVITE"));
+    });
+    let mut run = Run::new(plan).unwrap();
+    while !run.is_over() {
+        run.advance(Duration::from_millis(20));
+    }
+    server.join().unwrap();
+    assert_mentions(&run.report().to_string(), &["the TCP connection is lost"]);
+}
+
+#[test]
 fn failed_calls_are_counted_by_cause_and_fail_the_command() {
     let server = Setup::new().set("rtp.codecs", ["PCMU"]).start();
     let arguments = "--calls 4 --codec PCMU,G722 --prompt file://./a&b.wav --json";

@@ -114,6 +114,24 @@ fn a_suspended_recording_takes_nothing_until_it_is_resumed() {
 }
 
 #[test]
+fn a_recording_at_48_khz_has_the_top_of_an_opus_callers_voice() {
+    let server = Server::start();
+    let offer = client::Offer::audio(formats::AudioCodec::FullbandOpus);
+    let call = server.dial().offer(offer).connect().unwrap();
+    call.phone().hum(&tone(11_000, 100, 48_000));
+    call.run(&record("full.wav", "audiosamplerate='48000' maxtime='1s'"));
+    assert_eq!(call.done(), ["record.complete.maxlength"]);
+    let mut sox = std::process::Command::new("sox");
+    sox.arg(server.media("full.wav"));
+    let bytes = output_of(sox.args(["-t", "s16", "-", "sinc", "10k-12k"]));
+    let samples = bytes.as_chunks().0.iter().copied().map(i16::from_ne_bytes);
+    let level = |samples: &[i16]| sound::dbm0(sound::power(samples));
+    let loss = level(&tone(11_000, 100, 48_000)) - level(&Vec::from_iter(samples));
+    assert!(bytes.len() == 96_000 && loss < 10.0, "{loss} dB");
+    server.finish_with([call]);
+}
+
+#[test]
 fn headerless_recordings_are_what_sox_takes_them_for() {
     let server = Server::start();
     let call = server.call_humming(MIDDLE);

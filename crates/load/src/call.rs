@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use client::{Description, Dialog, Event, Flow, Offer, Outcome, SDP, msml};
 use formats::AudioCodec;
-use sip::{Method, Request, Response, Transport};
+use sip::{Method, Request, Response};
 
-use crate::line::uri_of;
 use crate::mishap::Mishap;
 use crate::phones::PhoneId;
 use crate::run::Desk;
+use crate::srtp::Srtp;
 
 // RFC 3261 §17.1.1.1
 const T1: Duration = Duration::from_millis(500);
@@ -72,7 +72,7 @@ impl Call {
             phase: Phase::Inviting,
             phone: None,
             is_disturbed: false,
-            dialog: Dialog::new(&uri_of(desk.plan.server), desk.line.local, Transport::Udp),
+            dialog: desk.line.dialog(),
             offer: Offer::audio(codec),
             port: desk.unheard_port,
             offers_made: 0,
@@ -240,6 +240,11 @@ impl Call {
             // Our last ACK was lost, so the server is still in that INVITE (RFC 3261 §14.2).
             491 | 500 if desk.plan.trouble.lost_sip > 0.0 => self.is_disturbed = true,
             300.. => self.give_up(&refusal("re-INVITE", response), desk),
+            _ if (self.srtp(desk))
+                .is_some_and(|srtp| srtp.take_answer(&response.body).is_none()) =>
+            {
+                self.give_up("the answer has no SRTP key", desk);
+            }
             _ => self.connect(&response.body, desk),
         }
     }
@@ -315,7 +320,10 @@ impl Call {
 
     fn invite(&mut self, desk: &mut Desk) {
         self.offers_made += 1;
-        let sdp = (self.offer).sdp(desk.line.local.ip(), (self.port, 0), self.offers_made);
+        let mut sdp = (self.offer).sdp(desk.line.local.ip(), (self.port, 0), self.offers_made);
+        if let Some(srtp) = self.srtp(desk) {
+            sdp = srtp.offer(&sdp);
+        }
         let invite = self.dialog.request(Method::Invite);
         self.send(invite.with_body(SDP, sdp), desk);
     }
@@ -327,8 +335,12 @@ impl Call {
             request,
             sent,
             repeated: sent,
-            interval: T1,
+            interval: if desk.line.is_reliable() { TIMEOUT } else { T1 },
         });
+    }
+
+    fn srtp<'a>(&self, desk: &'a mut Desk) -> Option<&'a mut Srtp> {
+        desk.phones.srtp(self.phone)
     }
 
     fn is_inviting(&self) -> bool {

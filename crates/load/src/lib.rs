@@ -19,6 +19,8 @@ mod run;
 mod server;
 mod soak;
 mod speech;
+mod srtp;
+mod tcp;
 
 pub use bench::Bench;
 pub use line::probe;

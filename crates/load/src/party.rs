@@ -10,6 +10,9 @@ use crate::mishap::Mishap;
 use crate::plan::Kind;
 use crate::run::Desk;
 
+/// In a webinar.
+const TALKERS: usize = 3;
+
 pub(crate) struct Party {
     pub(crate) kind: Kind,
     pub(crate) calls: Vec<Call>,
@@ -100,7 +103,7 @@ impl Party {
             }
             Kind::Bridge if member == 0 => return self.calls[0].phase = Phase::Working,
             // It ends with its first call, so that no failure can leave it behind, unjoined.
-            Kind::Conference if member == 0 => format!(
+            Kind::Conference | Kind::Webinar if member == 0 => format!(
                 r#"<createconference name="{}" deletewhen="nocontrol" term="false"/>{}"#,
                 room(),
                 join(&format!("conf:{}", room())),
@@ -108,7 +111,12 @@ impl Party {
             _ if first.phase < Phase::Working => return,
             _ if first.phase > Phase::Working => return self.calls[member].hang_up(desk),
             Kind::Bridge => join(&first.id()),
-            Kind::Conference => join(&format!("conf:{}", room())),
+            Kind::Webinar if member >= TALKERS => format!(
+                r#"<join id1="{}" id2="conf:{}"><stream media="audio" dir="to-id1"/></join>"#,
+                escape(&call.id()),
+                room(),
+            ),
+            Kind::Conference | Kind::Webinar => join(&format!("conf:{}", room())),
         };
         self.calls[member].start(&elements, desk);
     }

@@ -13,6 +13,7 @@ use crate::ear::{Ear, Onset};
 use crate::plan::{Kind, Plan};
 use crate::report::Tally;
 use crate::speech::{CYCLE, PTIME, Part, Speech};
+use crate::srtp::Srtp;
 
 /// A prime, so that the slots fall at every phase of the server's own ticks.
 const SLOTS: usize = 19;
@@ -38,10 +39,13 @@ pub(crate) struct Phones {
     random: fastrand::Rng,
     inbox: Inbox,
     packet: Vec<u8>,
+    /// In a run with SRTP, for the offers of calls that have no phone.
+    unheard_srtp: Option<Srtp>,
 }
 
 struct Phone {
     sockets: Sockets,
+    srtp: Option<Box<Srtp>>,
     talk: Option<Talk>,
     part: Part,
     onset: Option<Onset>,
@@ -74,6 +78,8 @@ impl Phones {
             random: fastrand::Rng::with_seed(plan.seed),
             inbox: Inbox::new(),
             packet: Vec::new(),
+            unheard_srtp: (plan.uses_srtp)
+                .then(|| Srtp::new(&mut fastrand::Rng::with_seed(!plan.seed))),
         }
     }
 
@@ -99,6 +105,7 @@ impl Phones {
         });
         self.phones[index] = Some(Phone {
             sockets,
+            srtp: (self.unheard_srtp.is_some()).then(|| Box::new(Srtp::new(&mut self.random))),
             talk: None,
             part: Part::Talker,
             onset: None,
@@ -118,6 +125,13 @@ impl Phones {
             payload_type: number,
             ear: Ear::new(codec, number),
         });
+    }
+
+    pub(crate) fn srtp(&mut self, id: Option<PhoneId>) -> Option<&mut Srtp> {
+        match id {
+            Some(id) => self.phone(id).srtp.as_deref_mut(),
+            None => self.unheard_srtp.as_mut(),
+        }
     }
 
     /// Keeps the ports, because the server may still be sending to them.
@@ -218,6 +232,9 @@ impl Phone {
         packet.extend(self.timestamp.to_be_bytes());
         packet.extend(self.source.to_be_bytes());
         packet.extend_from_slice(speeches[&talk.codec].payload(self.part, place));
+        if let Some(srtp) = &mut self.srtp {
+            srtp.protect(packet)?;
+        }
         Some(talk.peer)
     }
 
@@ -228,7 +245,11 @@ impl Phone {
         self.sockets.rtp.receive(Instant::now(), inbox);
         let now = Instant::now();
         for datagram in inbox.datagrams() {
-            talk.ear.hear(datagram.bytes, now - datagram.waited, tally);
+            let revealed = self.srtp.as_mut().map(|srtp| srtp.reveal(datagram.bytes));
+            if let Some(packet) = (revealed.as_ref()).map_or(Some(datagram.bytes), Option::as_deref)
+            {
+                talk.ear.hear(packet, now - datagram.waited, tally);
+            }
         }
     }
 }

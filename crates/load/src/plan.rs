@@ -20,8 +20,11 @@ const LONGEST: Duration = Duration::from_secs(7 * 24 * 3600);
 
 #[derive(Clone, Debug)]
 pub struct Plan {
-    /// Where SIP over UDP is served.
+    /// Where SIP is served.
     pub server: SocketAddr,
+    /// All the calls share one connection.
+    pub uses_tcp: bool,
+    pub uses_srtp: bool,
     pub mix: Mix,
     /// Calls take them in turn.
     pub codecs: Vec<AudioCodec>,
@@ -79,6 +82,8 @@ pub enum Kind {
     Record,
     Bridge,
     Conference,
+    /// A conference in which three talk, and the rest only listen.
+    Webinar,
     /// INVITE, a dialog, and BYE at once.
     Setup,
     /// A `<websocket>` to an agent that echoes. Only the benchmark has one.
@@ -94,6 +99,8 @@ impl Plan {
     pub fn new(server: SocketAddr) -> Self {
         Self {
             server,
+            uses_tcp: false,
+            uses_srtp: false,
             mix: Kind::Play.into(),
             codecs: vec![PCMU],
             concurrency: 100,
@@ -143,17 +150,18 @@ impl Plan {
         match kind {
             Kind::Play | Kind::Record | Kind::Setup | Kind::Agent => 1,
             Kind::Bridge => 2,
-            Kind::Conference => self.room,
+            Kind::Conference | Kind::Webinar => self.room,
         }
     }
 }
 
 impl Kind {
-    const ALL: [Self; 5] = [
+    const ALL: [Self; 6] = [
         Self::Play,
         Self::Record,
         Self::Bridge,
         Self::Conference,
+        Self::Webinar,
         Self::Setup,
     ];
 }
@@ -165,6 +173,7 @@ impl fmt::Display for Kind {
             Self::Record => "record",
             Self::Bridge => "bridge",
             Self::Conference => "conference",
+            Self::Webinar => "webinar",
             Self::Setup => "setup",
             Self::Agent => "agent",
         })

@@ -66,6 +66,10 @@ impl Run {
         let mut phones = Phones::new(address, &plan);
         let (sip, sip_port) = phones.bind().context("cannot bind a port for SIP")?;
         let (unheard, unheard_port) = phones.bind().context("cannot bind a port for RTP")?;
+        let mut line = Line::new(sip.rtp, (address, sip_port).into(), &plan);
+        if plan.uses_tcp {
+            line.connect()?;
+        }
         let now = Instant::now();
         Ok(Self {
             parties: HashMap::new(),
@@ -78,7 +82,7 @@ impl Run {
             last_moment: None,
             _unheard: unheard,
             desk: Desk {
-                line: Line::new(sip.rtp, (address, sip_port).into(), &plan),
+                line,
                 plan,
                 now,
                 phones,
@@ -151,9 +155,16 @@ impl Run {
         if self.desk.now >= self.started + self.desk.plan.time {
             self.stop();
         }
+        let breakage = self.desk.line.breakage.clone();
+        if breakage.is_some() {
+            self.last_moment = Some(self.desk.now);
+        }
         if self.last_moment.is_some_and(|last| self.desk.now >= last) {
+            let cause = breakage
+                .as_deref()
+                .unwrap_or("no answer by the end of the run");
             for mut call in self.parties.drain().flat_map(|(_, it)| it.party.calls) {
-                call.abandon("no answer by the end of the run", &mut self.desk);
+                call.abandon(cause, &mut self.desk);
             }
             self.alarms.clear();
         }

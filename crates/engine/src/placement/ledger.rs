@@ -10,6 +10,7 @@ use crate::load::{IslandId, IslandReading, Load, Revision, ThreadReading};
 use crate::member::EndpointId;
 
 /// Estimates, from docs/performance.md. A call counts as Opus until it is known to be G.711.
+/// One that only listens to a mixer shares its encoder, and costs what G.711 does.
 const G711_CALL: Load = 0.0005;
 const OPUS_CALL: Load = 0.0035;
 /// So that islands are spread over the threads however little they cost.
@@ -32,6 +33,8 @@ struct Membership {
     island: IslandId,
     /// For a leg, the estimate of its cost once it is joined and has sound to decode and to mix.
     cost_when_joined: Option<Load>,
+    /// For a leg that joined as a listener, what it will cost more if it talks.
+    cost_of_talking: Load,
 }
 
 struct Account {
@@ -88,6 +91,7 @@ impl Ledger {
         let membership = Membership {
             island: self.open(thread, BTreeSet::from([id]), cost),
             cost_when_joined: is_leg.then_some(OPUS_CALL),
+            cost_of_talking: 0.0,
         };
         self.members.insert(id, membership);
         thread
@@ -100,14 +104,18 @@ impl Ledger {
         }
     }
 
-    /// Nothing, if either is gone.
+    /// For a stream from `a` to `b`. Nothing, if either is gone.
     pub(super) fn merge(&mut self, a: EndpointId, b: EndpointId) -> Option<Merger> {
         let (host, guest) = self.host_and_guest(a, b)?;
         let (island, guest_island) = (self.island_of(host)?, self.island_of(guest)?);
+        let talking = std::mem::take(&mut self.members.get_mut(&a)?.cost_of_talking);
+        self.estimate(self.island_of(a)?, talking);
         if island == guest_island {
             return Some(Merger { host, moved: None });
         }
-        let added = self.added_by_linking(host, guest);
+        let added = self.added_by_linking(host, guest, self.is_mixer(a));
+        let talking = self.added_by_linking(host, guest, false) - added;
+        self.members.get_mut(&b)?.cost_of_talking += talking;
         let has_newcomer = [a, b].iter().any(|&id| self.lone_leg_cost(id).is_some());
         let closed = self.close(guest_island)?;
         self.assign(&closed.members, island);
@@ -168,7 +176,8 @@ impl Ledger {
         let growth = Growth {
             thread: stays.thread,
             cost: stays.cost,
-            added: self.added_by_linking(host, guest),
+            // A member who goes on to talk takes its room from the next.
+            added: self.added_by_linking(host, guest, self.is_mixer(a) || self.is_mixer(b)),
             carried_here: if is_here { moves.cost } else { 0.0 },
             carried_elsewhere: if is_here { 0.0 } else { moves.cost },
         };
@@ -256,13 +265,20 @@ impl Ledger {
     }
 
     /// What the host's island will cost more than it does.
-    fn added_by_linking(&self, host: EndpointId, guest: EndpointId) -> Load {
+    fn added_by_linking(&self, host: EndpointId, guest: EndpointId, only_listens: bool) -> Load {
         let typical = self.account_of(host).cost_of_a_member();
         let once_joined = |id| {
-            let estimate = self.lone_leg_cost(id).map_or(0.0, |cost| cost.max(typical));
+            let cost = self
+                .lone_leg_cost(id)
+                .map(|cost| if only_listens { G711_CALL } else { cost });
+            let estimate = cost.map_or(0.0, |cost| cost.max(typical));
             self.account_of(id).cost.max(estimate)
         };
         once_joined(host) + once_joined(guest) - self.account_of(host).cost
+    }
+
+    fn is_mixer(&self, id: EndpointId) -> bool {
+        self.members[&id].cost_when_joined.is_none()
     }
 
     fn lone_leg_cost(&self, id: EndpointId) -> Option<Load> {

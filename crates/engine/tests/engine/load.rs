@@ -1,6 +1,6 @@
 //! Islands are placed and admitted by what they cost.
 
-use engine::{MixerSettings, Stream};
+use engine::{MixerSettings, Stream, StreamKind};
 
 use crate::host::{Host, Party};
 use crate::rig::*;
@@ -45,6 +45,25 @@ fn a_room_takes_callers_until_its_thread_is_nearly_full_at_any_pace() {
             "{load}% with {callers_in_a_tick} of {percent}% in a tick"
         );
     }
+}
+
+#[test]
+fn a_burst_of_listeners_is_let_in_where_one_of_talkers_is_not() {
+    let admitted = |talks: bool| {
+        let host = Host::new(1);
+        let room = host.mixer(0.0);
+        let enter = |_| {
+            let caller = host.leg(0.0);
+            caller.end().can_link_to(room.end()).then(|| {
+                let ear = link(room.end(), caller.end(), StreamKind::Audio);
+                let mouth = talks.then(|| link(caller.end(), room.end(), StreamKind::Audio));
+                (caller, ear, mouth)
+            })
+        };
+        (0..600).map_while(enter).collect::<Vec<_>>().len()
+    };
+    assert_eq!(admitted(false), 600);
+    assert!((200..300).contains(&admitted(true)));
 }
 
 #[test]

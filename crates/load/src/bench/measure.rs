@@ -31,6 +31,12 @@ const MOMENT: Duration = Duration::from_millis(50);
 pub(super) enum Work {
     Floor(usize),
     Play(usize),
+    PlayIn(usize, AudioCodec),
+    PlayInSrtp(usize),
+    /// All in one room.
+    Webinar(usize, AudioCodec),
+    /// Conferences of five.
+    RoomsIn(usize, AudioCodec),
     Record(usize),
     /// Calls that each stream to an echoing agent.
     Agent(usize),
@@ -194,6 +200,24 @@ fn plan_for(work: Work, usual: Plan) -> Plan {
     match work {
         Work::Idle => streams(Kind::Play.into(), 1),
         Work::Floor(count) | Work::Play(count) => streams(Kind::Play.into(), count),
+        Work::PlayIn(count, codec) => Plan {
+            codecs: vec![codec],
+            ..streams(Kind::Play.into(), count)
+        },
+        Work::PlayInSrtp(count) => Plan {
+            uses_srtp: true,
+            ..streams(Kind::Play.into(), count)
+        },
+        Work::Webinar(count, codec) => Plan {
+            codecs: vec![codec],
+            room: count,
+            timed_parties: 0,
+            ..streams(Kind::Webinar.into(), count)
+        },
+        Work::RoomsIn(count, codec) => Plan {
+            codecs: vec![codec],
+            ..plan_for(Work::Conference(count, 5), usual.clone())
+        },
         Work::Record(count) => streams(Kind::Record.into(), count),
         Work::Agent(count) => streams(Kind::Agent.into(), count),
         // With no pauses, everyone talks all the time.

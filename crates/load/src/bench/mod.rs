@@ -16,7 +16,7 @@ use crate::plan::{PCMA, PCMU};
 use crate::process::cores;
 use crate::run::Stop;
 
-const WORKS: [(&str, Work); 14] = [
+const WORKS: [(&str, Work); 18] = [
     ("play", Work::Play(500)),
     ("record", Work::Record(500)),
     ("websocket", Work::Agent(500)),
@@ -26,6 +26,10 @@ const WORKS: [(&str, Work); 14] = [
     ("bridge-pcma", Work::Bridge(200, PCMA)),
     ("bridge-g722", Work::Bridge(100, AudioCodec::G722)),
     ("bridge-opus", Work::Bridge(50, AudioCodec::Opus)),
+    ("play-opus", Work::PlayIn(500, AudioCodec::Opus)),
+    ("webinar-opus", Work::Webinar(500, AudioCodec::Opus)),
+    ("play-srtp", Work::PlayInSrtp(500)),
+    ("rooms-of-5-opus", Work::RoomsIn(50, AudioCodec::Opus)),
     ("play-dense", Work::Play(2000)),
     ("idle", Work::Idle),
     ("delays", Work::Delays(200)),
@@ -119,8 +123,11 @@ impl Work {
             Self::Play(size)
             | Self::Record(size)
             | Self::Conference(size, _)
+            | Self::PlayIn(size, _)
+            | Self::Webinar(size, _)
+            | Self::RoomsIn(size, _)
             | Self::Bridge(size, _) => Some(("floor", Self::Floor(size))),
-            Self::Agent(size) => Some(("play", Self::Play(size))),
+            Self::Agent(size) | Self::PlayInSrtp(size) => Some(("play", Self::Play(size))),
             Self::Setup(rate) => Some(("SIPp's uas", Self::Sipp(rate))),
             _ => None,
         }
@@ -139,6 +146,10 @@ impl Work {
             | Self::Conference(size, _)
             | Self::Bridge(size, _)
             | Self::Agent(size)
+            | Self::PlayIn(size, _)
+            | Self::Webinar(size, _)
+            | Self::RoomsIn(size, _)
+            | Self::PlayInSrtp(size)
             | Self::Delays(size)
             | Self::Setup(size)
             | Self::Sipp(size)
