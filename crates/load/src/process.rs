@@ -26,22 +26,16 @@ impl Process {
         }
     }
 
-    /// Of all its threads, in the kernel too.
-    pub(crate) fn cpu_time(&self) -> Result<Duration> {
-        let mut clock = 0;
-        // SAFETY: `clock` outlives the call.
-        match unsafe { libc::clock_getcpuclockid(self.0.id() as _, &mut clock) } {
-            0 => read_clock(clock),
-            code => Err(io::Error::from_raw_os_error(code).into()),
-        }
+    pub(crate) fn id(&self) -> u32 {
+        self.0.id()
     }
 
-    /// What is resident, less the pages of the program's own file.
+    pub(crate) fn cpu_time(&self) -> Result<Duration> {
+        cpu_time_of(self.id())
+    }
+
     pub(crate) fn memory_kib(&self) -> Result<u64> {
-        let status = fs::read_to_string(format!("/proc/{}/status", self.0.id()))?;
-        let line = (status.lines()).find_map(|line| line.strip_prefix("RssAnon:"));
-        let kib = line.and_then(|line| line.split_whitespace().next()?.parse().ok());
-        kib.context("the server's memory is not in /proc")
+        memory_kib_of(self.id())
     }
 
     /// What each leads to: `socket`, `pipe`, or a path.
@@ -61,6 +55,24 @@ impl Drop for Process {
         let _ = self.0.kill();
         let _ = self.0.wait();
     }
+}
+
+/// Of all its threads, in the kernel too.
+pub(crate) fn cpu_time_of(process: u32) -> Result<Duration> {
+    let mut clock = 0;
+    // SAFETY: `clock` outlives the call.
+    match unsafe { libc::clock_getcpuclockid(process as _, &mut clock) } {
+        0 => read_clock(clock),
+        code => Err(io::Error::from_raw_os_error(code).into()),
+    }
+}
+
+/// What is resident, less the pages of the program's own file.
+pub(crate) fn memory_kib_of(process: u32) -> Result<u64> {
+    let status = fs::read_to_string(format!("/proc/{process}/status"))?;
+    let line = (status.lines()).find_map(|line| line.strip_prefix("RssAnon:"));
+    let kib = line.and_then(|line| line.split_whitespace().next()?.parse().ok());
+    kib.context("the server's memory is not in /proc")
 }
 
 pub(crate) fn thread_cpu_time() -> Result<Duration> {

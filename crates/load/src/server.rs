@@ -25,7 +25,7 @@ const LOG: &str = "server.log";
 /// Killed, and its folder removed, when it is dropped.
 pub struct Server {
     pub(crate) process: Process,
-    sip: SocketAddr,
+    pub(crate) sip: SocketAddr,
     admin: SocketAddr,
     /// Keeps its connection, so that asking adds the same one descriptor every time.
     agent: Agent,

@@ -2,6 +2,7 @@
 
 mod echo;
 mod floor;
+mod layouts;
 mod measure;
 mod tables;
 
@@ -58,7 +59,8 @@ struct Row {
 impl Bench {
     /// The names that [`Self::scenarios`] may hold.
     pub fn scenario_names() -> impl Iterator<Item = &'static str> {
-        WORKS.into_iter().map(|(name, _)| name)
+        let grids = layouts::GRIDS.map(|(name, _)| name);
+        WORKS.into_iter().map(|(name, _)| name).chain(grids)
     }
 
     /// Returns tables in Markdown. Tells `watch` what it begins, and gives up when `stop` says so.
@@ -92,7 +94,29 @@ impl Bench {
                 runs.sort_by(|a, b| a.cpu.total_cmp(&b.cpu));
             }
         }
-        Ok(tables::write(&rows, &meter))
+        let (mut tables, mut grids) = (String::new(), String::new());
+        if !rows.is_empty() {
+            tables = tables::write(&rows, &meter) + "\n";
+        }
+        // Unless they are named, they are left out for a build that has no worker.
+        let is_default =
+            self.scenarios.is_empty() && program.with_file_name("media_video").is_file();
+        for (name, side) in layouts::GRIDS
+            .into_iter()
+            .filter(|(name, _)| is_default || self.scenarios.iter().any(|it| it == name))
+        {
+            let runs = (1..=self.repeats).map(|repeat| {
+                ensure!(!stop(), "interrupted");
+                watch(&format!("{repeat} of {}: {name}", self.repeats));
+                layouts::measure(&meter, side).context(name)
+            });
+            grids += &layouts::row(name, runs.collect::<Result<_>>()?);
+        }
+        if grids.is_empty() {
+            tables.pop();
+            return Ok(tables);
+        }
+        Ok(tables + layouts::HEADING + &grids)
     }
 
     /// Each scenario follows what it is compared with.
