@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use actix::Recipient;
-use engine::Workers;
+use engine::WorkersByDevice;
 use msml::Error;
 use slog::Logger;
 use store::{Library, Voice};
 
 use crate::config::Config;
+use crate::directory::Directory;
 use crate::errors::storage_error;
 use crate::messages::prompts::Decode;
 use crate::messages::recordings::Begin;
@@ -21,8 +22,10 @@ pub(crate) struct Resources {
     pub(crate) log: Logger,
     pub(crate) metrics: Arc<Metrics>,
     /// They read long prompts ahead.
-    pub(crate) readers: Workers,
+    pub(crate) readers: WorkersByDevice,
     pub(crate) library: Library,
+    /// For a recording that takes a channel from another call.
+    pub(crate) directory: Directory,
     pub(crate) voice: Voice,
     pub(crate) video: Video,
     pub(crate) prompts: Recipient<Decode>,

@@ -14,6 +14,7 @@ mod cookbook;
 mod dialogs;
 mod faults;
 mod fetching;
+mod files;
 mod incidents;
 mod layouts;
 mod load;

@@ -94,6 +94,7 @@ impl Conference {
             .engine
             .add_mixer(move |event| actor.do_send(FromMixer(event)));
         let target = Target {
+            announcement: Default::default(),
             endpoint: mixer.endpoint().clone(),
             keypad: Keypad::default(),
             journal: Default::default(),

@@ -121,6 +121,7 @@ impl Connection {
         let events = move |event| actor.do_send(FromEngine::Event(event));
         let line = Line::new(resources.engine.add_leg(events), addresses);
         let target = Target {
+            announcement: Default::default(),
             endpoint: line.leg.endpoint().clone(),
             keypad: Keypad::default(),
             journal: Default::default(),

@@ -1,6 +1,6 @@
 //! What an INVITE asks for by its Request-URI and its body parts (RFC 4240, RFC 5707 §9.4).
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use msml::{
@@ -8,7 +8,7 @@ use msml::{
     Primitive, Script, ScriptSource, Step, Style,
 };
 use sip::Request;
-use store::{Access, ErrorKind};
+use store::{Access, ErrorKind, Opened};
 use tokio::sync::oneshot;
 
 use super::resources::Resources;
@@ -66,6 +66,10 @@ pub(super) struct Service {
     /// A `conf=` caller's seat, from its INVITE until it has joined.
     pub(super) entrance: Option<Entrance>,
     pub(super) room: Option<Room>,
+    /// The `content-type=` of `annc`.
+    media_type: Option<String>,
+    /// Its prompt, from when it has been checked.
+    pub(super) announcement: Arc<OnceLock<Opened>>,
 }
 
 #[derive(Clone, Copy)]
@@ -122,6 +126,8 @@ impl Service {
             wants_cpa: is_trusted && cpa.is_some_and(|it| it.eq_ignore_ascii_case("yes")),
             entrance: None,
             room: None,
+            media_type: invite.request.parameter("content-type").map(Into::into),
+            announcement: Arc::default(),
             is_early,
             caller: Caller {
                 wants_grid: (invite.request.parameter("layout"))
@@ -155,9 +161,16 @@ impl Service {
             Ok(Some(Purpose::Conference(id))) => (None, Some(id.clone())),
             _ => (None, None),
         };
+        let (media_type, announcement) = (self.media_type.take(), Arc::clone(&self.announcement));
         async move {
             if let Some(uri) = uri {
-                check_announcement(&uri, access, &resources).await?;
+                let opened = check_announcement(&uri, access, &resources).await?;
+                // A local file is otherwise opened at each repeat, as a <play> does.
+                match media_type {
+                    Some(media_type) => drop(announcement.set(opened.with_media_type(&media_type))),
+                    None if opened.location().is_http() => drop(announcement.set(opened)),
+                    None => {}
+                }
             }
             let Some(id) = conference else {
                 return Ok(None);
@@ -174,6 +187,7 @@ impl Service {
 
     pub(super) fn end(&mut self) {
         (self.entrance, self.room) = (None, None);
+        self.announcement = Arc::default();
     }
 }
 
@@ -297,14 +311,14 @@ async fn check_announcement(
     uri: &str,
     access: Access,
     resources: &Resources,
-) -> Result<(), Refusal> {
+) -> Result<Opened, Refusal> {
     let opening = async {
         resources
             .library
-            .open(&resources.library.locate(uri, access)?)
+            .open_to_play(&resources.library.locate(uri, access)?)
             .await
     };
-    opening.await.map(drop).map_err(|error| match error.kind() {
+    opening.await.map_err(|error| match error.kind() {
         ErrorKind::NotFound => Refusal::new(404, error),
         ErrorKind::Forbidden => Refusal::new(403, error),
         _ => Refusal::new(400, error),

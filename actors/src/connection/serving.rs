@@ -46,6 +46,12 @@ impl Connection {
                 {
                     *item = PlayItem::Video(clip.clone());
                 }
+                if let Some(opened) = self.service.announcement.get() {
+                    self.dialogs
+                        .target
+                        .announcement
+                        .get_or_init(|| opened.clone());
+                }
                 let script = Arc::new(Script::of(Primitive::Play(Arc::new(play))));
                 let origin = Origin::Announcement(self.service.access());
                 (ScriptSource::Inline(script), origin)

@@ -44,6 +44,7 @@ pub(crate) struct RecordingManager {
 struct OpenRecording {
     owner: Recipient<RecordingNews>,
     disposition: Arc<OnceLock<Disposition>>,
+    min_time: Duration,
     _counted: Counted,
 }
 
@@ -68,6 +69,15 @@ impl RecordingManager {
             Disposition::CutAfterVoice => stats.length.min(stats.voice_end + AFTER_VOICE),
             Disposition::Kept | Disposition::Cancelled => stats.length,
         };
+        let is_short = self
+            .open
+            .get(&number)
+            .is_some_and(|open| length < open.min_time);
+        let disposition = if is_short {
+            Disposition::Cancelled
+        } else {
+            disposition
+        };
         let resources = Arc::clone(&self.resources);
         debug!(resources.log, # "RESOURCE_MGR", "completing a recording of {} ms", length.as_millis());
         actix::spawn(async move {
@@ -89,12 +99,16 @@ impl RecordingManager {
     }
 }
 
-async fn create(resources: Arc<Resources>, plan: Plan) -> Result<Recording, Error> {
+async fn create(
+    resources: Arc<Resources>,
+    plan: Plan,
+    channels: usize,
+) -> Result<Recording, Error> {
     let first = [&plan.dest, &plan.audio_dest, &plan.video_dest];
     let turn = turn_at(first.into_iter().flatten().next(), &resources).await;
     let created = spawn_blocking(move || {
         let _turn = turn;
-        Recording::create(&resources.library, plan)
+        Recording::create_with_channels(&resources.library, plan, channels)
     });
     (created.await.map_err(fault)?).map_err(|error| storage_error(&error))
 }
@@ -104,7 +118,7 @@ async fn turn_at(location: Option<&Location>, resources: &Resources) -> Option<D
 }
 
 async fn store(
-    recording: Recording,
+    mut recording: Recording,
     disposition: Disposition,
     keep: Duration,
     resources: &Arc<Resources>,
@@ -114,8 +128,10 @@ async fn store(
         Disposition::Kept => recording.finish(None),
         Disposition::CutAfterVoice => recording.finish(Some(keep)),
         Disposition::Cancelled => {
+            // A failure is told even so.
+            let failure = recording.flush();
             recording.cancel();
-            Ok(Vec::new())
+            failure.map(|()| Vec::new())
         }
     };
     let uploads = spawn_blocking(finish).await.map_err(fault)?;
@@ -154,12 +170,13 @@ impl Handler<Begin> for RecordingManager {
         let open = OpenRecording {
             owner: begin.owner.clone(),
             disposition: begin.disposition,
+            min_time: begin.min_time,
             _counted: Counted::new(&self.resources.metrics.recordings),
         };
         self.open.insert(number, open);
         let (resources, writers) = (Arc::clone(&self.resources), Arc::clone(&self.writers));
         Box::pin(async move {
-            let recording = create(resources, begin.plan).await?;
+            let recording = create(resources, begin.plan, begin.channels).await?;
             let news = Some(RecordingNews::Stored {
                 length: Duration::ZERO,
                 failure: Some(fault("a recording was not closed")),

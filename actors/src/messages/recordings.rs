@@ -16,6 +16,9 @@ use crate::supervise::Farewell;
 #[rtype(result = "Result<RecordingWriter, Error>")]
 pub(crate) struct Begin {
     pub(crate) plan: Plan,
+    pub(crate) channels: usize,
+    /// A shorter recording is discarded.
+    pub(crate) min_time: Duration,
     pub(crate) owner: Recipient<RecordingNews>,
     /// The owner sets this before it drops the recorder. Unset, all is kept.
     pub(crate) disposition: Arc<OnceLock<Disposition>>,

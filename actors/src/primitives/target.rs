@@ -1,6 +1,6 @@
 //! The connection or conference on which a dialog runs, as its primitives see it.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 use std::sync::Arc;
 
 use actix::Recipient;
@@ -17,6 +17,8 @@ pub(crate) struct Target {
     pub(crate) keypad: Keypad,
     pub(crate) journal: Journal,
     pub(crate) media: Cell<Media>,
+    /// What `annc` has opened to check it, and plays without fetching it again.
+    pub(crate) announcement: OnceCell<store::Opened>,
     /// `None` for a conference.
     pub(crate) connection: Option<Recipient<HangUp>>,
     pub(crate) resources: Arc<Resources>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use actix::{Actor, AsyncContext, Context, Recipient};
-use engine::{Engine, Workers, WorkersByDevice};
+use engine::{Engine, WorkersByDevice};
 use settings::Settings;
 use slog::{Logger, warn};
 use store::{HostRule, Library, Voice};
@@ -118,8 +118,10 @@ impl Shared {
             config: self.config.clone(),
             log: self.log.clone(),
             metrics: Arc::clone(&self.metrics),
-            readers: Workers::start("reader", READER_THREADS).map_err(StartError::of("reader"))?,
+            readers: WorkersByDevice::start("reader", READER_THREADS)
+                .map_err(StartError::of("reader"))?,
             library: self.library.clone(),
+            directory: self.directory.clone(),
             voice: voice.map_err(StartError::of("media.voice"))?,
             prompts: mailboxes.prompts.address().into(),
             recordings: mailboxes.recordings.address().into(),

@@ -45,8 +45,9 @@ pub use leg::*;
 pub use member::{EndpointId, Event};
 pub use mixer::MixerSettings;
 pub use nodes::{
-    Cadence, Condition, Dialer, Pictures, PlayEnd, PlayEvent, Player, RecordEvent, RecordLimits,
-    Recorder, RecordingStats, Segment, Sink, Sound, TonePart, ToneSource, VoiceWatch,
+    Cadence, Channel, Condition, Dialer, Pictures, PlayEnd, PlayEvent, Player, RecordEvent,
+    RecordLimits, Recorder, RecordingStats, Segment, Side, Sink, Sound, Tap, TonePart, ToneSource,
+    VoiceWatch,
 };
 pub use patch::{Circuit, Node, Position, Role, Tick, VideoWish};
 pub use ring::{RingReader, RingWriter, ring};

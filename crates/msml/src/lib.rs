@@ -38,8 +38,8 @@ pub use script::{
     Access, Action, Actions, Agc, AgentProtocol, Clip, Collect, CollectEvent, Condition, Cpa,
     Digits, DtmfGen, End, Filter, Gain, GainEvent, Gate, Group, Iterations, Kind, MuteEvent,
     Namelist, Node, Pattern, Play, PlayEvent, PlayItem, Press, Primitive, Reaction, Record,
-    RecordEvent, Role, Script, SendEvent, Shadow, Sine, Step, Target, TerminateEvent, Tone,
-    ToneGen, Topology, TypedEvent, Vad, VadEvent, VadRule, Values, Variables, VideoWishes,
+    RecordEvent, RecordTrack, Role, Script, SendEvent, Shadow, Sine, Step, Target, TerminateEvent,
+    Tone, ToneGen, Topology, TypedEvent, Vad, VadEvent, VadRule, Values, Variables, VideoWishes,
     WebSocket,
 };
 pub use stream::{

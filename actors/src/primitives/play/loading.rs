@@ -69,7 +69,9 @@ impl Loader {
             video: media.video,
             log: scope.log.clone(),
             listener,
-            opened: RefCell::new(playing.map(Opened::Live)),
+            opened: RefCell::new(
+                (playing.map(Opened::Live)).or_else(|| scope.target.announcement.get().cloned()),
+            ),
         }
     }
 

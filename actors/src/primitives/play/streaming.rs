@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use engine::{Feed, Supply, Workers};
+use engine::{Feed, Supply, Workers, WorkersByDevice};
 use sound::Clip;
 use store::{Footage, Listener, PictureStream, Pictures, Sound, SoundStream};
 use video::Picture;
@@ -23,7 +23,7 @@ pub(super) fn sound(
     times: Option<u32>,
     offset: Duration,
     listener: Listener,
-    readers: &Workers,
+    readers: &WorkersByDevice,
 ) -> io::Result<Feed<Vec<u8>>> {
     let device = match &sound {
         Sound::Whole(_) => Some(0),
@@ -38,7 +38,7 @@ pub(super) fn sound(
         is_live: device.is_none(),
     };
     Ok(match device {
-        Some(_) => Feed::start(supply, CHUNKS_AHEAD, readers),
+        Some(device) => Feed::start(supply, CHUNKS_AHEAD, &readers.of(device)),
         // It waits for its web server, so it gets a thread of its own, which ends with it.
         None => Feed::start_empty(supply, CHUNKS_AHEAD, &Workers::start("stream", 1)?),
     })
@@ -49,8 +49,12 @@ pub(super) fn pictures(
     pictures: Pictures,
     times: Option<u32>,
     offset: Duration,
-    readers: &Workers,
+    readers: &WorkersByDevice,
 ) -> Feed<Picture> {
+    let readers = &readers.of(match &pictures.footage {
+        Footage::Long(long) => long.device(),
+        _ => 0,
+    });
     let supply = PictureSupply {
         rounds: Rounds::new(Some(pictures.duration), times, offset),
         pictures,

@@ -1,8 +1,10 @@
 //! `<record>`: its prompts, then the beep, then the recording. The file is complete before it exits.
 
 mod state;
+mod tracks;
 mod video_format;
 
+use std::rc::Rc;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -17,6 +19,7 @@ use store::{Access, Plan};
 use video::coding::VideoLimits;
 
 use self::state::{Effect, Input, RecordState};
+use self::tracks::{Tapping, Tracks};
 use super::keypad::{Interest, Listener};
 use super::part::Part;
 use super::prompts::Prompts;
@@ -49,6 +52,7 @@ pub(super) struct Record {
     prompts: Prompts,
     recorder: Option<Plugged<Recorder>>,
     fullband: Option<FullbandWish>,
+    taps: Vec<Tapping>,
     beep: Option<(Plugged<ToneSource>, Patch)>,
     disposition: Arc<OnceLock<Disposition>>,
     term_key: Option<Listener>,
@@ -68,6 +72,7 @@ impl Record {
             prompts: Prompts::start(&spec.prompts, slots.prompts, &part.scope, owner),
             recorder: None,
             fullband: None,
+            taps: Vec::new(),
             beep: None,
             disposition: Arc::default(),
             term_key: None,
@@ -93,7 +98,14 @@ impl Record {
             Effect::Beep => self.sound_beep(context),
             Effect::SetPaused(is_paused) => {
                 if let Some(recorder) = &self.recorder {
-                    recorder.with(move |recorder| recorder.set_paused(is_paused));
+                    let is_silent = is_paused && self.spec.keeps_time_of_pauses;
+                    recorder.with(move |recorder| {
+                        if is_silent {
+                            recorder.pause_in_silence()
+                        } else {
+                            recorder.set_paused(is_paused)
+                        }
+                    });
                 }
             }
             Effect::Stop(event, disposition) => {
@@ -101,7 +113,7 @@ impl Record {
                 self.disposition.get_or_init(|| disposition);
                 self.term_key = None;
             }
-            Effect::Close => (self.recorder, self.beep) = (None, None),
+            Effect::Close => (self.recorder, self.beep, self.taps) = (None, None, Vec::new()),
             Effect::Finish { shadow, failure } => {
                 (self.part).finish(shadow, &self.spec.on_exit, failure, context);
             }
@@ -115,7 +127,7 @@ impl Record {
     }
 
     fn open(&mut self, context: &mut Context<Self>) {
-        let (target, spec) = (&self.part.scope.target, Arc::clone(&self.spec));
+        let (target, spec) = (Rc::clone(&self.part.scope.target), Arc::clone(&self.spec));
         let (resources, mut media) = (Arc::clone(&target.resources), target.media.get());
         // A wideband target may be Opus, which has more to give.
         if media.rate == SampleRate::WIDE && spec.format.rate > Some(SampleRate::WIDE) {
@@ -135,6 +147,7 @@ impl Record {
                 let locate = |uri| locate(&resources.library, uri, Access::Write);
                 uri.as_deref().map(locate).transpose()
             };
+            let tracks = Tracks::find(&spec.tracks, &target).await?;
             let plan = Plan {
                 dest: locate(&spec.dest)?,
                 audio_dest: locate(&spec.audio_dest)?,
@@ -146,15 +159,17 @@ impl Record {
             };
             let begin = resources.recordings.send(Begin {
                 plan,
+                channels: spec.tracks.len().max(1),
+                min_time: spec.min_time,
                 owner,
                 disposition,
             });
-            begin.await.map_err(fault)?
+            Ok((begin.await.map_err(fault)??, tracks))
         };
         let opening = opening.into_actor(self);
         context.spawn(opening.map(move |writer, record, context| {
             let input = match writer {
-                Ok(writer) => {
+                Ok((writer, tracks)) => {
                     record
                         .part
                         .scope
@@ -162,7 +177,7 @@ impl Record {
                         .journal
                         .recording_began(writer.recording.id());
                     let id = writer.recording.id().into();
-                    record.plug_recorder(writer, media, video_limits, context);
+                    record.plug_recorder(writer, tracks, media, video_limits, context);
                     Input::Opened(id)
                 }
                 Err(error) => Input::OpenFailed(error),
@@ -174,6 +189,7 @@ impl Record {
     fn plug_recorder(
         &mut self,
         writer: RecordingWriter,
+        tracks: Tracks,
         media: Media,
         video_limits: Option<VideoLimits>,
         context: &Context<Self>,
@@ -193,6 +209,9 @@ impl Record {
             recorder.limit_video(limits);
         }
         recorder.set_paused(true);
+        let (channels, taps) = tracks.connect(media.rate, self.spec.clamps_dtmf);
+        recorder.set_channels(channels);
+        self.taps = taps;
         if self.spec.clamps_dtmf {
             recorder.clamp_dtmf();
         }

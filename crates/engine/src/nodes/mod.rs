@@ -1,5 +1,6 @@
 //! The real-time halves of the MOML primitives.
 
+mod channels;
 mod dialer;
 mod player;
 mod recorder;
@@ -7,6 +8,7 @@ mod segment;
 mod tones;
 mod voice_watch;
 
+pub use channels::{Channel, Side, Tap};
 pub use dialer::Dialer;
 pub use player::{PlayEnd, PlayEvent, Player};
 pub use recorder::{RecordEvent, RecordLimits, Recorder, RecordingStats, Sink};

@@ -10,6 +10,7 @@ use sound::{Clamp, Converter, Frame, VoiceDetector};
 use video::Picture;
 use video::coding::VideoLimits;
 
+use super::channels::{Channel, Side};
 use crate::island::LONG_PERIOD;
 use crate::patch::{Node, Tick, VideoWish};
 use crate::ring::{RingReader, RingWriter, ring};
@@ -88,7 +89,15 @@ pub struct Recorder {
     /// Without them, pictures are stored as they come.
     video_limits: Option<Box<VideoLimits>>,
     limits: RecordLimits,
+    /// With none, it records the voice that it is given.
+    channels: Vec<Channel>,
+    /// Where in the batch this step starts, until what the caller hears has been filled in.
+    awaits_ear: Option<usize>,
     is_paused: bool,
+    /// The pause is recorded as silence.
+    keeps_time: bool,
+    /// Of such pauses since the last voice. The limits on silence do not count it.
+    paused_time: Duration,
     has_ended: bool,
     stats: RecordingStats,
     /// None until a key frame.
@@ -129,7 +138,11 @@ impl Recorder {
             video,
             limits,
             video_limits: None,
+            channels: Vec::new(),
+            awaits_ear: None,
             is_paused: false,
+            keeps_time: false,
+            paused_time: Duration::ZERO,
             has_ended: false,
             stats: RecordingStats::default(),
             last_picture: None,
@@ -142,9 +155,21 @@ impl Recorder {
         }
     }
 
+    /// Before it is plugged, and before `clamp_dtmf`. The sink then gets them interleaved.
+    pub fn set_channels(&mut self, channels: Vec<Channel>) {
+        self.channels = channels;
+    }
+
+    /// Pauses, but lets the file go on in silence.
+    pub fn pause_in_silence(&mut self) {
+        self.set_paused(true);
+        self.keeps_time = true;
+    }
+
     /// Keeps DTMF tones out of the file. What others hear is unchanged.
     pub fn clamp_dtmf(&mut self) {
         self.clamp = Some(Box::new(Clamp::new(true, false)));
+        self.channels.iter_mut().for_each(Channel::clamp_dtmf);
     }
 
     /// Has its pictures coded anew unless they are within these.
@@ -153,7 +178,10 @@ impl Recorder {
     }
 
     pub fn set_paused(&mut self, is_paused: bool) {
-        self.is_paused = is_paused;
+        if self.is_paused {
+            self.channels.iter_mut().for_each(Channel::discard);
+        }
+        (self.is_paused, self.keeps_time, self.awaits_ear) = (is_paused, false, None);
         if is_paused {
             self.last_picture = None;
             if !self.batch.samples.is_empty() {
@@ -165,8 +193,11 @@ impl Recorder {
     fn take_sound(&mut self, frame: &mut Frame, tick: &mut Tick<'_>) {
         let time = tick.period.min(self.limits.length - self.stats.length);
         let samples = &mut self.batch.samples;
-        let length = samples.len() + self.rate.samples_in(time);
-        if self.clamp.is_none() && frame.rate().is_none_or(|rate| rate == self.rate) {
+        let start = samples.len();
+        let length = start + self.rate.samples_in(time) * self.channels.len().max(1);
+        if self.is_paused || !self.channels.is_empty() {
+            // These start as silence.
+        } else if self.clamp.is_none() && frame.rate().is_none_or(|rate| rate == self.rate) {
             samples.extend_from_slice(frame.samples());
         } else {
             let mut copy = Frame::default();
@@ -179,8 +210,34 @@ impl Recorder {
         }
         samples.resize(length, 0);
         self.stats.length += time;
+        if self.is_paused {
+            self.paused_time += time;
+            return;
+        }
+        self.fill_channels(start, Side::Voice, frame, tick.period);
+        self.awaits_ear = self.taps_ear().then_some(start);
         if self.detector.hears_voice(frame, tick.period) {
-            self.stats.voice_end = self.stats.length;
+            (self.stats.voice_end, self.paused_time) = (self.stats.length, Duration::ZERO);
+        }
+    }
+
+    fn fill_channels(&mut self, start: usize, side: Side, frame: &Frame, period: Duration) {
+        let count = self.channels.len();
+        for (index, channel) in self.channels.iter_mut().enumerate() {
+            let places = self.batch.samples[start..]
+                .iter_mut()
+                .skip(index)
+                .step_by(count);
+            channel.fill(places, (side, frame), self.rate, period);
+        }
+    }
+
+    fn end_step(&mut self) {
+        if self.batch.samples.len() >= self.rate.samples_in(BATCH) * self.channels.len().max(1) {
+            self.hand_over();
+        }
+        if let Some(reason) = self.reason_to_end() {
+            self.end(reason);
         }
     }
 
@@ -233,7 +290,8 @@ impl Recorder {
         if self.stats.length >= self.limits.length {
             return Some(RecordEvent::Full);
         }
-        (self.stats.length - self.stats.voice_end >= silence_limit?).then_some(reason)
+        (self.stats.length - self.stats.voice_end - self.paused_time >= silence_limit?)
+            .then_some(reason)
     }
 
     fn end(&mut self, reason: RecordEvent) {
@@ -245,17 +303,28 @@ impl Recorder {
 
 impl Node for Recorder {
     fn process(&mut self, frame: &mut Frame, tick: &mut Tick<'_>) {
-        if self.is_paused || self.has_ended {
+        if self.awaits_ear.take().is_some() {
+            self.end_step();
+        }
+        if (self.is_paused && !self.keeps_time) || self.has_ended {
             return;
         }
         tick.wants_key_frame |=
-            self.video.is_some() && self.video_limits.is_none() && self.last_picture.is_none();
+            !self.is_paused && self.video.is_some() && self.last_picture.is_none();
         self.take_sound(frame, tick);
-        if self.batch.samples.len() >= self.rate.samples_in(BATCH) {
-            self.hand_over();
+        if self.awaits_ear.is_none() {
+            self.end_step();
         }
-        if let Some(reason) = self.reason_to_end() {
-            self.end(reason);
+    }
+
+    fn taps_ear(&self) -> bool {
+        self.channels.iter().any(Channel::is_own_ear)
+    }
+
+    fn tap_ear(&mut self, heard: &mut Frame, tick: &mut Tick<'_>) {
+        if let Some(start) = self.awaits_ear.take() {
+            self.fill_channels(start, Side::Ear, heard, tick.period);
+            self.end_step();
         }
     }
 

@@ -14,6 +14,7 @@ struct Label {
     codec: Option<Codec>,
     video: Option<VideoCodec>,
     rate: Option<SampleRate>,
+    channels: Option<String>,
     /// The first word that names nothing that we can write.
     unknown: Option<String>,
 }
@@ -28,24 +29,38 @@ enum Codec {
 
 /// A file's own header wins, so a word that we do not know is no reason to refuse it.
 pub(super) fn of_clip(element: &Element) -> Result<FormatHint, Error> {
-    let label = Label::read(element)?;
+    let label = Label::read(element, "format")?;
     let needs_size = label.audio_container == Some(Container::Headerless);
     label.hint(element, needs_size)
 }
 
 pub(super) fn of_recording(element: &Element) -> Result<FormatHint, Error> {
-    let label = Label::read(element)?;
+    to_write(element, "format")
+}
+
+/// How many a recording's `format` asks for.
+pub(super) fn channels(element: &Element) -> Result<Option<u8>, Error> {
+    match Label::read(element, "format")?.channels.as_deref() {
+        None => Ok(None),
+        Some("1") => Ok(Some(1)),
+        Some("2") => Ok(Some(2)),
+        Some(_) => Err(element.invalid("format", "a format with one channel or two")),
+    }
+}
+
+fn to_write(element: &Element, attribute: &str) -> Result<FormatHint, Error> {
+    let label = Label::read(element, attribute)?;
     if let Some(word) = &label.unknown {
         let complaint = format_args!("this server cannot record as {word:.40}");
-        return Err(element.bad_value(Code::InvalidValue, "format", complaint));
+        return Err(element.bad_value(Code::InvalidValue, attribute, complaint));
     }
     label.hint(element, true)
 }
 
 impl Label {
-    fn read(element: &Element) -> Result<Self, Error> {
+    fn read(element: &Element, attribute: &str) -> Result<Self, Error> {
         let text = element
-            .get("format")
+            .get(attribute)
             .unwrap_or_default()
             .to_ascii_lowercase();
         if text.contains("g729") || text.contains("g.729") {
@@ -58,6 +73,10 @@ impl Label {
             let word = word.trim_matches([' ', '"', '\'']);
             let known = match name.trim() {
                 "codecs" | "codec" => label.take(word),
+                "channels" => {
+                    label.channels = Some(word.to_owned());
+                    true
+                }
                 "rate" => {
                     label.rate = sample_rate(word);
                     label.rate.is_some()

@@ -76,8 +76,10 @@ pub(crate) const RULES: &[Rule] = &[
     rule("record", DIALOG, &[
         "id", "dest", "audiodest", "videodest", "format", "audiosamplerate", "audiosamplesize",
         "append", "initial", "maxtime", "prespeech", "postspeech", "termkey", "beep", "clamp",
+        "onpause", "mintime",
         "codecconfig", "profile", "level", "imagewidth", "imageheight", "maxbitrate", "framerate",
     ]),
+    rule("track", &["record"], &["trackid", "media", "dir", "id1"]),
     rule("recordexit", &["record"], &[]),
 
     rule("dtmfgen", DIALOG, &["id", "digits", "level", "dur", "interval"]),

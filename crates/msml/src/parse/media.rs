@@ -8,7 +8,10 @@ use super::dialog::Scope;
 use super::element::Element;
 use super::format;
 use crate::phrase::TYPES;
-use crate::{Clip, Code, Error, Iterations, Phrase, Play, PlayItem, Record, VideoWishes};
+use crate::{
+    Clip, Code, Error, Iterations, ObjectId, Phrase, Play, PlayItem, Record, RecordTrack,
+    VideoWishes,
+};
 
 /// A `<var>` is repeated by copying its words.
 const MOST_PHRASE_ITERATIONS: u32 = 16;
@@ -144,7 +147,54 @@ pub(super) fn record(element: &Element, scope: &mut Scope<'_>) -> Result<Record,
         term_key: element.value("termkey", "one key", key)?.flatten(),
         beep: element.flag("beep")?.unwrap_or(false),
         clamps_dtmf: element.flag("clamp")?.unwrap_or(false),
+        tracks: tracks(element)?,
+        keeps_time_of_pauses: (element.choice("onpause", &[("skip", false), ("silence", true)])?)
+            .unwrap_or(false),
+        min_time: element.time("mintime")?.unwrap_or_default(),
         prompts: scope.prompts(element)?,
         on_exit: scope.handler(element, "recordexit")?,
+    })
+}
+
+/// The channels from left to right. None at all is the target's voice alone.
+fn tracks(record: &Element) -> Result<Vec<RecordTrack>, Error> {
+    let mut chosen = [None, None];
+    for element in record.all("track") {
+        let media = [("audio", true), ("video", false)];
+        let is_audio = element.choice("media", &media)?.unwrap_or(true);
+        let call = |text: &str| match ObjectId::parse(text)? {
+            ObjectId::Connection(id) => Some(id),
+            ObjectId::Conference(_) => None,
+        };
+        let sides = [("from-id1", false), ("to-id1", true)];
+        let track = RecordTrack {
+            call: element.value("id1", "a connection", call)?,
+            is_heard: element.choice("dir", &sides)?.unwrap_or(false),
+        };
+        if !is_audio && (track.call.is_some() || track.is_heard) {
+            return Err(element.error(Code::InvalidValue, "can record only the target's own video"));
+        }
+        if is_audio {
+            let index: usize = element.required("trackid", |it, name| it.number(name, 0..=1))?;
+            if chosen[index].replace(track).is_some() {
+                return Err(element.bad_value(Code::InvalidValue, "trackid", "two tracks have it"));
+            }
+        }
+    }
+    let own = |is_heard| RecordTrack {
+        call: None,
+        is_heard,
+    };
+    let channels = format::channels(record)?;
+    Ok(match chosen {
+        [_, Some(_)] if channels == Some(1) => {
+            return Err(record.bad_value(
+                Code::InvalidValue,
+                "format",
+                "one channel has no track 1",
+            ));
+        }
+        [left, None] if channels != Some(2) => Vec::from_iter(left),
+        [left, right] => vec![left.unwrap_or(own(false)), right.unwrap_or(own(true))],
     })
 }

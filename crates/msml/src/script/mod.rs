@@ -17,7 +17,7 @@ pub use events::{
 pub use kinds::{Access, Kind, Primitive, Role, TypedEvent};
 pub use primitives::{
     Agc, Clip, Collect, Condition, DtmfGen, Filter, Gain, Gate, Iterations, Pattern, Play,
-    PlayItem, Reaction, Record, Sine, Tone, ToneGen, Vad, VadRule, VideoWishes,
+    PlayItem, Reaction, Record, RecordTrack, Sine, Tone, ToneGen, Vad, VadRule, VideoWishes,
 };
 #[cfg(test)]
 pub(crate) use variables::VARIABLES;

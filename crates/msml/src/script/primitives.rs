@@ -148,6 +148,12 @@ pub struct Record {
     pub beep: bool,
     /// `clamp`: DTMF tones are kept out of the file.
     pub clamps_dtmf: bool,
+    /// The channels, from left to right. With none, it records the target's voice.
+    pub tracks: Vec<RecordTrack>,
+    /// `onpause="silence"`
+    pub keeps_time_of_pauses: bool,
+    /// A shorter recording is discarded.
+    pub min_time: Duration,
     /// Plays and tone generators, in document order.
     pub prompts: Vec<Primitive>,
     pub on_exit: Actions,
@@ -298,4 +304,13 @@ pub struct Gate {
 #[derive(Clone, Debug)]
 pub struct Filter {
     pub id: Option<Arc<str>>,
+}
+
+/// One channel of a recording.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct RecordTrack {
+    /// `None` is the dialog's target.
+    pub call: Option<crate::ConnectionId>,
+    /// What that call hears, and not what it says.
+    pub is_heard: bool,
 }
