@@ -29,6 +29,11 @@ APT := $(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Tim
 NPX := npm exec --yes --package=@biomejs/biome@2.6.11 --package=typescript@7.1.2 --
 PYTHON_LINTERS := $(TARGET)/python-linters
 
+CONFIG_OPTION := $(if $(CONFIG),--config "$(CONFIG)")
+HAS_SPEECH := $(filter media_speech,$(WORKERS))
+# $(call fetch_models,PROFILE)
+fetch_models = $(if $(HAS_SPEECH),"$(TARGET)/$(1)/media_server" $(CONFIG_OPTION) models,true)
+
 # $(call set_up,PACKAGES)
 # Only the programs of Kamailio and Prometheus are wanted, so a service that this has just installed is turned off.
 define set_up
@@ -72,7 +77,9 @@ help:
 run:
 	$(call set_up,$(RUN_PACKAGES))
 	cargo build --profile quick $(addprefix --package ,media_server $(WORKERS))
-	$(if $(CONFIG)$(MEDIA_SERVER_CONFIG),,MEDIA_SERVER__ADMIN__PHONE=true) "$(TARGET)/quick/media_server" $(if $(CONFIG),--config "$(CONFIG)")
+	$(call fetch_models,quick) || echo "The speech models could not be fetched, so the server runs without speech." >&2
+	$(if $(CONFIG)$(MEDIA_SERVER_CONFIG),,MEDIA_SERVER__ADMIN__PHONE=true $(if $(HAS_SPEECH),MEDIA_SERVER__SPEECH__PRELOAD=true)) \
+		"$(TARGET)/quick/media_server" $(CONFIG_OPTION)
 
 demo:
 	$(call set_up,$(BUILD_PACKAGES))
@@ -81,6 +88,7 @@ demo:
 build:
 	$(call set_up,$(WORKSPACE_PACKAGES))
 	cargo build --release --workspace
+	$(call fetch_models,release) || echo "The speech models could not be fetched; run \`media_server models\` later." >&2
 
 cluster:
 	$(call set_up,$(CLUSTER_PACKAGES))
@@ -90,6 +98,7 @@ cluster:
 test:
 	$(call set_up,$(TEST_PACKAGES))
 	cargo build --workspace
+	$(call fetch_models,debug)
 	cargo test --workspace --no-fail-fast -- --test-threads $(TEST_THREADS)
 	cargo build --workspace
 	conf/test-mediaserver "$(TARGET)/debug/media_server"

@@ -39,17 +39,31 @@ declare -A sentences=(
     [prompts/joined.wav]="You have joined the conference."
 )
 
+# The decibels that bring a file to -20 dBFS RMS, as far as its peaks allow.
+gain_for() {
+    sox "$1" -n stats 2>&1 | awk '
+        /^Pk lev/ { headroom = -1 - $4 }
+        /^RMS lev/ { gain = -20 - $4; print (gain < headroom ? gain : headroom) }'
+}
+
 # Brings a take to 8 kHz mu-law with no silence at its ends, at -20 dBFS RMS.
 master() {
     local take=$1 file=$2 type=wav gain
     [[ $file == *.pcm ]] && type=ul
     sox -D "$take" "$scratch/trimmed.wav" gain -n -3 silence 1 0.005 -48d reverse \
         silence 1 0.005 -48d fade 0.01 reverse fade 0.005 highpass 100 rate 8000
-    gain=$(sox "$scratch/trimmed.wav" -n stats 2>&1 | awk '
-        /^Pk lev/ { headroom = -1 - $4 }
-        /^RMS lev/ { gain = -20 - $4; print (gain < headroom ? gain : headroom) }')
+    gain=$(gain_for "$scratch/trimmed.wav")
     mkdir -p "$(dirname "$file")"
     sox -D "$scratch/trimmed.wav" -t "$type" -e mu-law "$file" gain "$gain" pad 0.02 0.03
+}
+
+# Words follow each other, so the faint tail of each goes, and they are said a little faster.
+tighten() {
+    local file=$1 gain
+    sox -D "$file" -e signed "$scratch/tight.wav" silence 1 0.005 -48d reverse \
+        silence 1 0.005 -48d fade 0.01 reverse tempo -s 1.1
+    gain=$(gain_for "$scratch/tight.wav")
+    sox -D "$scratch/tight.wav" -e mu-law "$file" gain "$gain" pad 0 0.01
 }
 
 # Speaks everything in one run, since loading the model takes longer than a word.
@@ -69,6 +83,9 @@ speak() {
     mapfile -t takes < <(printf '%s\n' "$scratch"/takes/*.wav | sort --version-sort)
     for index in "${!files[@]}"; do
         master "${takes[index]}" "${files[index]}"
+    done
+    for word in "${words[@]}"; do
+        tighten "voice/en/$word.wav"
     done
 }
 

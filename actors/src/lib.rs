@@ -19,6 +19,7 @@ mod metrics;
 mod primitives;
 mod resources;
 mod server;
+mod speech_engines;
 mod streams;
 mod supervise;
 mod trace;

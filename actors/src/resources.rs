@@ -13,6 +13,7 @@ use crate::directory::Directory;
 use crate::errors::storage_error;
 use crate::messages::prompts::Decode;
 use crate::messages::recordings::Begin;
+use crate::messages::speech::{Recognize, RecognizeLive, Synthesize};
 use crate::messages::workers::WorkerStarter;
 use crate::metrics::Metrics;
 use crate::video_coding::Video;
@@ -30,7 +31,9 @@ pub(crate) struct Resources {
     pub(crate) video: Video,
     pub(crate) prompts: Recipient<Decode>,
     pub(crate) recordings: Recipient<Begin>,
-    #[allow(dead_code, reason = "only optional parts start workers")]
+    pub(crate) synthesize: Recipient<Synthesize>,
+    pub(crate) recognize: Recipient<Recognize>,
+    pub(crate) recognize_live: Recipient<RecognizeLive>,
     pub(crate) workers: WorkerStarter,
 }
 
@@ -41,4 +44,25 @@ pub(crate) fn locate(
     access: store::Access,
 ) -> Result<store::Location, Error> {
     (library.locate(uri, access)).map_err(|error| storage_error(&error))
+}
+
+/// Fetches a text or a grammar, and has it read. A fault in it is told with its URI.
+pub(crate) async fn fetch_document<T>(
+    resources: &Resources,
+    uri: &str,
+    access: store::Access,
+    read: impl FnOnce(&[u8], msml::Limits) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let limits = resources.config.language_limits();
+    let location = locate(&resources.library, uri, access)?;
+    let bytes = async {
+        resources
+            .library
+            .open(&location)
+            .await?
+            .bytes(limits.bytes)
+            .await
+    };
+    let bytes = bytes.await.map_err(|error| storage_error(&error))?;
+    read(&bytes, limits).map_err(|error| error.in_script(&location.to_string()))
 }

@@ -8,6 +8,7 @@ mod demo;
 mod lint;
 mod load;
 mod man;
+mod models;
 mod serve;
 mod status;
 mod tree;
@@ -50,6 +51,7 @@ enum Command {
     Tree(tree::Tree),
     Lint(lint::Lint),
     Convert(convert::Convert),
+    Models(models::Models),
     Load(load::Load),
     Soak(load::Soak),
     Bench(load::Bench),
@@ -62,13 +64,14 @@ impl CommandLine {
         let config = self.config.as_deref();
         match self.command {
             None => serve::run(config),
-            Some(Command::Demo(command)) => command.run(),
+            Some(Command::Demo(command)) => command.run(config),
             Some(Command::Call(command)) => command.run(config),
             Some(Command::Check(command)) => command.run(config),
             Some(Command::Status(command)) => command.run(config),
             Some(Command::Tree(command)) => command.run(config),
             Some(Command::Lint(command)) => command.run(config),
             Some(Command::Convert(command)) => command.run(),
+            Some(Command::Models(command)) => command.run(config),
             Some(Command::Load(command)) => command.run(config),
             Some(Command::Soak(command)) => command.run(),
             Some(Command::Bench(command)) => command.run(),

@@ -41,7 +41,7 @@ pub(super) fn wire(node: &Node, endpoint: &Endpoint) -> (Vec<Patch>, Vec<Slots>)
     (patches, slots)
 }
 
-/// A conference has no one path into which a dialog could be put.
+/// A conference has no one path into which a dialog could be put, and speech needs its engines.
 pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
     let is_in_path = |step: &Step| match step {
         Step::Run(node) => halves(node).is_some() || node.is_transform(),
@@ -52,6 +52,7 @@ pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
                     put them on a member, or use <gain> and <clamp> in its <stream>";
         return Err(Error::new(Code::UnsupportedElement, text));
     }
+    crate::speech_engines::check(script, &target.resources)?;
     let taps_ear = |each: &&Primitive| matches!(each, Primitive::WebSocket(it) if it.both_tracks);
     if target.connection.is_none() && script.primitives().iter().any(taps_ear) {
         let text = "<websocket tracks=\"both\"> needs a connection: a conference has only its mix";

@@ -7,5 +7,6 @@ pub(crate) mod ports;
 pub(crate) mod prompts;
 pub(crate) mod recordings;
 pub(crate) mod session;
+pub(crate) mod speech;
 pub(crate) mod streams;
 pub(crate) mod workers;

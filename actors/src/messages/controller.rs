@@ -70,8 +70,7 @@ impl Controller {
 
     /// The event is lost if the SIP dialog has ended.
     pub(crate) fn notify(&self, source: &dyn Display, event: &Event) {
-        for body in self.style.events(source, event) {
-            let style = self.style.clone();
+        for (style, body) in self.style.events_with_results(source, event) {
             self.mailbox
                 .do_send(ToController::Event(EventBody { style, body }));
         }

@@ -12,6 +12,7 @@ pub(crate) mod primitive;
 pub(crate) mod prompts;
 pub(crate) mod recordings;
 pub(crate) mod sip;
+pub(crate) mod speech;
 pub(crate) mod streams;
 pub(crate) mod wire;
 pub(crate) mod workers;

@@ -51,6 +51,11 @@ pub(crate) struct PartId(pub(crate) u64);
 #[rtype(result = "()")]
 pub(crate) struct DigitNews;
 
+/// To a play with `barge`: a `<speech>` of its dialog has heard the start of speech.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub(crate) struct SpeechBegan;
+
 /// No message is on its way within the dialog: every send has been handled, and so has each
 /// message that handling it gave rise to.
 #[derive(Message)]

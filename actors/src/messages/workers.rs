@@ -18,11 +18,9 @@ pub(crate) struct StartWorker {
     pub(crate) launch: Launch,
 }
 
-#[allow(dead_code, reason = "only optional parts start workers")]
 #[derive(Clone)]
 pub(crate) struct WorkerStarter(pub(crate) Recipient<StartWorker>);
 
-#[allow(dead_code, reason = "only optional parts start workers")]
 impl WorkerStarter {
     /// Gives a handle that takes frames at once, or 520 with the package that is missing.
     ///

@@ -46,6 +46,7 @@ pub(crate) fn launch(
         ToneGen => tonegen::ToneGen::new,
         Vad => vad::Vad::new,
         Cpa => cpa::Cpa::new,
+        Speech => super::speech::Speech::new,
         Gain => gain::Gain::new,
         Agc => transform::Transform::agc,
         Gate => transform::Transform::gate,

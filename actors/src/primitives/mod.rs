@@ -12,6 +12,7 @@ mod play;
 mod prompts;
 mod record;
 pub(crate) mod scope;
+mod speech;
 pub(crate) mod target;
 mod tonegen;
 mod transform;

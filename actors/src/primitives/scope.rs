@@ -12,7 +12,7 @@ use slog::Logger;
 
 use super::target::Target;
 use crate::messages::primitive::{
-    Event, HandlerRun, Landed, PartEnded, PartId, Receipt, Receipts, RunHandler,
+    Event, HandlerRun, Landed, PartEnded, PartId, Receipt, Receipts, RunHandler, SpeechBegan,
 };
 use crate::tree::Branch;
 
@@ -29,6 +29,8 @@ pub(crate) struct DialogScope {
     running: RefCell<Slab<(PartName, Rc<dyn Mailbox>)>>,
     started: Cell<u64>,
     receipts: RefCell<Receipts>,
+    /// The plays with `barge`. Some may have ended.
+    barged_by_speech: RefCell<Vec<Recipient<SpeechBegan>>>,
 }
 
 /// Starts a primitive, which tells the recipient when it has ended.
@@ -89,6 +91,7 @@ impl DialogScope {
             running: RefCell::default(),
             started: Cell::default(),
             receipts: RefCell::default(),
+            barged_by_speech: RefCell::default(),
         })
     }
 
@@ -104,6 +107,18 @@ impl DialogScope {
             if name.is(target) {
                 mailbox.deliver(event.clone(), self.receipt());
             }
+        }
+    }
+
+    pub(super) fn let_speech_barge(&self, play: Recipient<SpeechBegan>) {
+        let mut plays = self.barged_by_speech.borrow_mut();
+        plays.retain(Recipient::connected);
+        plays.push(play);
+    }
+
+    pub(super) fn barge_plays(&self) {
+        for play in &*self.barged_by_speech.borrow() {
+            play.do_send(SpeechBegan);
         }
     }
 

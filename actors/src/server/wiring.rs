@@ -21,6 +21,7 @@ use crate::managers::ports::PortManager;
 use crate::managers::prompts::PromptManager;
 use crate::managers::recordings::RecordingManager;
 use crate::managers::session::SessionManager;
+use crate::managers::speech::SpeechManager;
 use crate::managers::streams::StreamManager;
 use crate::managers::workers::WorkerManager;
 use crate::messages::page::OpenLine;
@@ -58,6 +59,7 @@ pub(super) struct Mailboxes {
     pub(super) ports: Context<PortManager>,
     pub(super) prompts: Context<PromptManager>,
     pub(super) recordings: Context<RecordingManager>,
+    pub(super) speech: Context<SpeechManager>,
     pub(super) workers: Context<WorkerManager>,
 }
 
@@ -125,6 +127,9 @@ impl Shared {
             voice: voice.map_err(StartError::of("media.voice"))?,
             prompts: mailboxes.prompts.address().into(),
             recordings: mailboxes.recordings.address().into(),
+            synthesize: mailboxes.speech.address().into(),
+            recognize: mailboxes.speech.address().into(),
+            recognize_live: mailboxes.speech.address().into(),
             workers: WorkerStarter(mailboxes.workers.address().into()),
         })
     }
@@ -217,6 +222,11 @@ impl Shared {
             log.clone(),
         );
         let prompts = PromptManager::new(Arc::clone(&dialogs));
+        let service = store::Service::new(settings.http.ca_file.as_deref());
+        let speech = SpeechManager::new(
+            Arc::clone(&dialogs),
+            service.map_err(StartError::of("speech"))?,
+        );
         let recordings = RecordingManager::new(dialogs, writers);
         let workers = WorkerManager::new(Arc::clone(metrics), log.clone());
 
@@ -235,6 +245,7 @@ impl Shared {
         root.adopt("port_manager", mailboxes.ports, ports);
         root.adopt("prompt_manager", mailboxes.prompts, prompts);
         root.adopt("recording_manager", mailboxes.recordings, recordings);
+        root.adopt("speech_manager", mailboxes.speech, speech);
         root.adopt("worker_manager", mailboxes.workers, workers);
         let root = Branch::new("session_manager", "session_manager", &root.start());
         Ok((root, phone))

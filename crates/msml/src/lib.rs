@@ -13,6 +13,7 @@ mod phrase;
 mod reply;
 mod request;
 mod script;
+pub mod speech;
 mod stream;
 mod style;
 mod time;

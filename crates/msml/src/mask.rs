@@ -9,13 +9,14 @@ use std::ops::Range;
 const HIDDEN: &str = "***";
 
 /// Hides pressed, expected and generated keys, the values of `<var>`, `<parameter>` and `<header>`,
-/// SRTP keys, authorization headers, and the credentials and queries of URLs.
+/// speech, SRTP keys, authorization headers, and the credentials and queries of URLs.
 /// Text with none of them is not copied.
 pub fn mask(text: &str) -> Cow<'_, str> {
     let mut scan = Scan {
         text: text.trim_ascii_end().as_bytes(),
         secrets: Vec::new(),
         url_end: 0,
+        in_request: false,
     };
     let mut at = 0;
     while let Some(byte) = scan.text.get(at) {
@@ -66,6 +67,8 @@ struct Scan<'a> {
     secrets: Vec<Range<usize>>,
     /// Where the last URL's query search ended, so that no byte is searched twice.
     url_end: usize,
+    /// A `<play>` or a `<speech>` has begun, so that a `<tts>` is not just named by a message.
+    in_request: bool,
 }
 
 impl Scan<'_> {
@@ -81,8 +84,16 @@ impl Scan<'_> {
         if name.eq_ignore_ascii_case(b"name") {
             return self.namelist_item(end);
         }
-        let has_secret_value = |each: &&str| name.eq_ignore_ascii_case(each.as_bytes());
-        if ["var", "parameter", "header"].iter().any(has_secret_value) {
+        let is_any = |names: &[&str]| {
+            names
+                .iter()
+                .any(|each| name.eq_ignore_ascii_case(each.as_bytes()))
+        };
+        self.in_request |= is_any(&["play", "speech"]);
+        if is_any(&["instance", "input"]) || (self.in_request && is_any(&["tts", "rule"])) {
+            return self.content(start, end);
+        }
+        if is_any(&["var", "parameter", "header"]) {
             self.secrets.extend(attribute(self.text, end, b"value"));
         } else if name.eq_ignore_ascii_case(b"dtmfgen") {
             self.secrets.extend(attribute(self.text, end, b"digits"));
@@ -94,11 +105,36 @@ impl Scan<'_> {
         None
     }
 
+    /// All inside the element whose name this is, or to the end of a text that is cut short.
+    fn content(&mut self, name: usize, name_end: usize) -> Option<usize> {
+        let text = self.text;
+        let tag_end = run(text, name_end, |byte| !b"<>".contains(&byte));
+        if text.get(tag_end) != Some(&b'>') || text[tag_end - 1] == b'/' {
+            return None;
+        }
+        let closing = [b"</", &text[name..name_end]].concat();
+        let is_closing = |at: &usize| {
+            let after = at + closing.len();
+            text[*at..].starts_with(&closing) && run(text, after, is_name) == after
+        };
+        let end = (tag_end..text.len()).find(is_closing).unwrap_or(text.len());
+        self.secrets.push(tag_end + 1..end);
+        // Its attributes may hold a URL, which the scan would otherwise pass over.
+        self.secrets.extend(
+            attribute(text, name_end, b"uri")
+                .filter(|uri| text[uri.clone()].iter().any(|byte| b"?@".contains(byte))),
+        );
+        Some(end)
+    }
+
     /// `<name>dtmf.digits</name><value>…`
     fn namelist_item(&mut self, after_tag: usize) -> Option<usize> {
         let name_end = run(self.text, after_tag, |byte| byte != b'<');
         let name = self.text[after_tag..name_end].trim_ascii_end();
-        if !ends_with(name, ".digits") && !ends_with(name, ".last") {
+        if ![".digits", ".last", ".text", ".value"]
+            .iter()
+            .any(|field| ends_with(name, field))
+        {
             return None;
         }
         let next_tag = run(self.text, name_end + 1, |byte| byte != b'<');

@@ -45,7 +45,11 @@ pub(crate) const TYPES: &[(&str, &[&str], &str)] = &[
         "up to 128 keys, or for ndn 7, 10 or 11 digits",
     ),
     ("duration", &[], "a whole number of seconds"),
-    ("money", &["USD"], "a whole number of cents"),
+    (
+        "money",
+        &["USD", "EUR", "GBP", "CAD", "MXN"],
+        "a whole number of cents",
+    ),
     ("month", &[], "a month from 1 to 12"),
     (
         "number",
@@ -53,13 +57,18 @@ pub(crate) const TYPES: &[(&str, &[&str], &str)] = &[
         "a number of up to 12 figures, whole and not negative for ord",
     ),
     ("silence", &[], "a time such as 500ms"),
+    (
+        "string",
+        &[],
+        "up to 128 letters from a to z, digits, * and #",
+    ),
     ("time", &["t12", "t24"], "a time of day as HHMM"),
     ("weekday", &[], "a day from 1 (Sunday) to 7"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Spoken {
-    /// One of the [`VOCABULARY`].
+    /// In a parsed [`Phrase`], one of the [`VOCABULARY`].
     Word(&'static str),
     Pause(Duration),
 }
@@ -83,7 +92,8 @@ impl Phrase {
             ("digits", "ndn") => phrase.telephone_number(value)?,
             ("digits", _) => phrase.digits(value)?,
             ("duration", _) => phrase.duration(whole(value)?),
-            ("money", _) => phrase.money(value)?,
+            ("money", currency) => phrase.money(value, currency)?,
+            ("string", _) => phrase.string(value)?,
             ("month", _) => phrase.word(nth(MONTHS, 12, whole(value)?)?),
             ("number", "ord") => phrase.ordinal(whole(value)?),
             ("number", _) => phrase.number(value)?,
@@ -186,13 +196,34 @@ impl Phrase {
         self.digits(value)
     }
 
-    fn money(&mut self, value: &str) -> Option<()> {
+    /// Character by character. A space is a pause.
+    fn string(&mut self, value: &str) -> Option<()> {
+        const LETTERS: &str = "abcdefghijklmnopqrstuvwxyz";
+        for symbol in value.chars() {
+            match LETTERS.find(symbol.to_ascii_lowercase()) {
+                Some(at) => self.word(&LETTERS[at..=at]),
+                None if symbol == ' ' => self.0.push(Spoken::Pause(GROUP_PAUSE)),
+                None => self.digits(&symbol.to_string())?,
+            }
+        }
+        (1..=MOST_DIGITS).contains(&value.len()).then_some(())
+    }
+
+    fn money(&mut self, value: &str, currency: &str) -> Option<()> {
+        let [one, many, one_cent, many_cents] = match currency {
+            "EUR" => ["euro", "euros", "cent", "cents"],
+            "GBP" => ["pound", "pounds", "penny", "pence"],
+            "MXN" => ["peso", "pesos", "centavo", "centavos"],
+            _ => ["dollar", "dollars", "cent", "cents"],
+        };
         let cents = whole(self.sign(value))?;
-        let parts = [
-            (cents / 100, "dollar", "dollars"),
-            (cents % 100, "cent", "cents"),
-        ];
-        self.amounts(&parts, "dollars");
+        self.amounts(
+            &[
+                (cents / 100, one, many),
+                (cents % 100, one_cent, many_cents),
+            ],
+            many,
+        );
         Some(())
     }
 

@@ -147,6 +147,13 @@ impl Style {
         }
     }
 
+    pub(crate) fn with_content_type(&self, content_type: &str) -> Self {
+        Self {
+            content_type: content_type.into(),
+            ..self.clone()
+        }
+    }
+
     /// The request's own, byte for byte.
     pub fn content_type(&self) -> &str {
         &self.content_type

@@ -9,6 +9,7 @@ mod networks;
 mod read;
 mod slips;
 mod source;
+mod speech;
 mod text;
 mod values;
 mod websocket;
@@ -20,6 +21,7 @@ use std::time::Duration;
 
 use formats::Latch;
 
+pub use self::speech::{Speech, SpeechEngine};
 pub use addresses::PublicAddress;
 pub use changes::{Changes, Configuration};
 pub use keys::Entry;
@@ -36,6 +38,7 @@ pub struct Settings {
     pub rtp: Rtp,
     pub media: Media,
     pub http: Http,
+    pub speech: Speech,
     pub msml: Msml,
     pub fax: Fax,
     pub limits: Limits,

@@ -35,6 +35,7 @@ pub(crate) fn settings(keys: &mut Keys) -> Settings {
         rtp: rtp(keys),
         media: media(keys),
         http: http(keys),
+        speech: crate::speech::read(keys),
         msml: Msml {
             dialect: keys.value("msml.dialect", "auto"),
         },

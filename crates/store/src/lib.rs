@@ -20,7 +20,7 @@ pub mod tls;
 mod voice;
 
 pub use error::{Error, ErrorKind, Result};
-pub use http::{CacheUsage, HostRule, WebSocketUrl, Wire};
+pub use http::{CacheUsage, HostRule, Service, ServiceCall, ServiceReply, WebSocketUrl, Wire};
 pub use library::{DiskTurn, Library};
 pub use live::{Listener, Listening, Live, Opened};
 pub use location::{Access, Location};

@@ -67,13 +67,28 @@ impl Voice {
         BUILT_IN.iter().map(|&(word, _)| word)
     }
 
-    /// Blocks while it reads the operator's files, which it does anew each time.
+    /// Whether it has this word of a language such as `es`. It may look at the disk.
+    pub fn has(&self, language: &str, word: &str) -> bool {
+        built_in(language, word).is_some() || self.own(language, word).is_some()
+    }
+
+    /// As [`Self::speak_in`], in English.
     pub fn speak<'a>(
         &self,
         phrase: impl IntoIterator<Item = Utterance<'a>>,
         form: Form,
     ) -> Result<Clip> {
-        Ok(whole(self.arrange(phrase, form)?, form))
+        self.speak_in("en", phrase, form)
+    }
+
+    /// Blocks while it reads the operator's files, which it does anew each time.
+    pub fn speak_in<'a>(
+        &self,
+        language: &str,
+        phrase: impl IntoIterator<Item = Utterance<'a>>,
+        form: Form,
+    ) -> Result<Clip> {
+        Ok(whole(self.arrange(language, phrase, form)?, form))
     }
 
     /// As `speak`, but long pauses are made only as they are played.
@@ -82,7 +97,7 @@ impl Voice {
         phrase: impl IntoIterator<Item = Utterance<'a>>,
         form: Form,
     ) -> Result<Sound> {
-        let spaced = self.arrange(phrase, form)?;
+        let spaced = self.arrange("en", phrase, form)?;
         if spaced.paused() > form.bytes_in(LONGEST_HELD_PAUSES) {
             return Ok(Sound::Long(LongSound::spaced(spaced, form)));
         }
@@ -91,13 +106,14 @@ impl Voice {
 
     fn arrange<'a>(
         &self,
+        language: &str,
         phrase: impl IntoIterator<Item = Utterance<'a>>,
         form: Form,
     ) -> Result<Spaced> {
         let (mut spaced, mut paused) = (Spaced::default(), 0usize);
         for utterance in phrase {
             match utterance {
-                Utterance::Word(word) => self.say(word, form, &mut spaced.sound)?,
+                Utterance::Word(word) => self.say(language, word, form, &mut spaced.sound)?,
                 Utterance::Pause(time) => {
                     spaced
                         .pauses
@@ -112,20 +128,32 @@ impl Voice {
         Ok(spaced)
     }
 
-    fn say(&self, word: &str, form: Form, sound: &mut Vec<u8>) -> Result<()> {
-        let Some(&(_, built_in)) = BUILT_IN.iter().find(|&&(known, _)| known == word) else {
+    fn say(&self, language: &str, word: &str, form: Form, sound: &mut Vec<u8>) -> Result<()> {
+        if let Some(path) = self.own(language, word) {
+            let file = File::open(&path).at(path.display())?;
+            return append(file, form, sound).at(path.display());
+        }
+        let Some(recording) = built_in(language, word) else {
             let cause = format_args!("there is no word {word:?}");
             return Err(NotFound.because(cause).at("the voice"));
         };
-        let own = (self.folder.as_ref()).map(|folder| folder.join(format!("{word}.wav")));
-        match own.filter(|path| path.is_file()) {
-            Some(path) => {
-                let file = File::open(&path).at(path.display())?;
-                append(file, form, sound).at(path.display())
-            }
-            None => append(Cursor::new(built_in), form, sound).at("the voice"),
-        }
+        append(Cursor::new(recording), form, sound).at("the voice")
     }
+
+    /// Each language has a folder of its name. English words may also lie beside those folders.
+    fn own(&self, language: &str, word: &str) -> Option<PathBuf> {
+        let folder = self.folder.as_ref().filter(|_| !word.contains('/'))?;
+        let file = format!("{}.wav", word.to_lowercase());
+        let beside = (language == "en").then(|| folder.join(&file));
+        (beside.into_iter().chain([folder.join(language).join(file)])).find(|path| path.is_file())
+    }
+}
+
+fn built_in(language: &str, word: &str) -> Option<&'static [u8]> {
+    let found = BUILT_IN.iter().find(|&&(known, _)| known == word);
+    found
+        .filter(|_| language == "en")
+        .map(|&(_, recording)| recording)
 }
 
 fn whole(spaced: Spaced, form: Form) -> Clip {

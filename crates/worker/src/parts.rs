@@ -6,7 +6,22 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[&VIDEO];
+pub const PARTS: &[&Part] = &[&SPEECH, &VIDEO];
+
+/// Its models come from `media_server models`.
+pub const SPEECH: Part = Part {
+    name: "speech",
+    needs: &[
+        Need::Worker {
+            program: "media_speech",
+            package: "media-server-speech",
+        },
+        Need::Program {
+            program: "espeak-ng",
+            package: "espeak-ng",
+        },
+    ],
+};
 
 pub const VIDEO: Part = Part {
     name: "video layouts and transcoding",

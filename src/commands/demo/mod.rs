@@ -1,6 +1,7 @@
 //! `media_server demo`
 
 mod portal;
+mod speech;
 mod visit;
 
 use std::fs;
@@ -35,25 +36,43 @@ const RATE: SampleRate = SampleRate::NARROW;
 ///
 /// It needs no phone, network or file, reads no configuration, and picks free ports on loopback.
 #[derive(Args)]
-pub(super) struct Demo {}
+pub(super) struct Demo {
+    /// Another demo in its place
+    topic: Option<Topic>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Topic {
+    /// Hold a spoken exchange, and print it. It needs `media_server models`, and reads the keys under [speech]
+    Speech,
+}
 
 impl Demo {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn run(self, config: Option<&Path>) -> Result<()> {
+        match self.topic {
+            None => Self::visit_the_portal(),
+            Some(Topic::Speech) => Self::book_a_table(config),
+        }
+    }
+
+    fn book_a_table(config: Option<&Path>) -> Result<()> {
+        let interrupt = Interrupt::watch()?;
+        let root = tempfile::tempdir().context("cannot make a folder for the demo's media")?;
+        let settings = Settings {
+            speech: Settings::load(config)?.speech,
+            ..settings(root.path())
+        };
+        serve_for(settings, move |server| speech::run(server, interrupt))
+    }
+
+    fn visit_the_portal() -> Result<()> {
         let interrupt = Interrupt::watch()?;
         let heard = Draft::new(Path::new(HEARD), &[])?;
         let seen = Draft::new(Path::new(SEEN), &[])?;
         let root = tempfile::tempdir().context("cannot make a folder for the demo's media")?;
         unpack(root.path()).context("cannot write the demo's media")?;
-        let settings = settings(root.path());
-        let logging = Logging::start(&settings.log)?;
-        let memories = System::new().block_on(async {
-            let service = Service::start(settings, logging.logger()).await?;
-            let server = service.server.sip_address();
-            let visit = actix_rt::task::spawn_blocking(move || visit::run(server, interrupt));
-            let memories = visit.await;
-            service.server.stop().await;
-            service.close().await;
-            memories?
+        let memories = serve_for(settings(root.path()), move |server| {
+            visit::run(server, interrupt)
         })?;
         write_sound(&memories, heard).context(HEARD)?;
         write_movie(&memories, seen).context(SEEN)?;
@@ -67,6 +86,22 @@ impl Demo {
              Next, run `media_server` to serve, and see `media_server call --help` for calls of your own."
         )?)
     }
+}
+
+/// Runs a server for as long as its caller takes.
+fn serve_for<T: Send + 'static>(
+    settings: Settings,
+    caller: impl FnOnce(SocketAddr) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let logging = Logging::start(&settings.log)?;
+    System::new().block_on(async {
+        let service = Service::start(settings, logging.logger()).await?;
+        let server = service.server.sip_address();
+        let outcome = actix_rt::task::spawn_blocking(move || caller(server)).await;
+        service.server.stop().await;
+        service.close().await;
+        outcome?
+    })
 }
 
 fn unpack(root: &Path) -> io::Result<()> {

@@ -274,7 +274,8 @@ impl Server {
         let mut left = Vec::new();
         for actor in self.all_actors() {
             let kind = actor["kind"].as_str().unwrap();
-            let is_standing = STANDING_ACTORS.iter().any(|end| kind.ends_with(end));
+            let is_standing = STANDING_ACTORS.iter().any(|end| kind.ends_with(end))
+                || actor["serves"] == "speech_manager";
             if !is_standing || actor["state"] == "unresponsive" {
                 left.push(format!("{kind} {} {}", actor["id"], actor["state"]));
             }

@@ -53,7 +53,7 @@ pub(super) fn uri(item: &PlayItem) -> Option<&str> {
     match item {
         PlayItem::Audio(clip) | PlayItem::Video(clip) => Some(&clip.uri),
         PlayItem::Media { audio, .. } => Some(&audio.uri),
-        PlayItem::Phrase(_) => None,
+        PlayItem::Phrase(_) | PlayItem::Variable(_) | PlayItem::Tts(_) => None,
     }
 }
 
@@ -102,6 +102,7 @@ impl Loader {
             }
             PlayItem::Audio(clip) => (self.sound_of(clip).await?, None),
             PlayItem::Phrase(phrase) => (Some(self.speak(phrase).await?), None),
+            PlayItem::Variable(_) | PlayItem::Tts(_) => unreachable!("it is a recital"),
             PlayItem::Media { audio, video } => {
                 let pictures = async {
                     match self.video {

@@ -2,9 +2,12 @@
 
 mod loading;
 mod playlist;
+mod recital;
+mod reciting;
 mod streaming;
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -18,12 +21,13 @@ use store::{Listening, Live};
 
 use self::loading::{Loaded, Loader, UNKNOWN_LENGTH};
 use self::playlist::{Playlist, Turn};
+use self::recital::Recital;
 use super::keypad::{Interest, Listener};
 use super::part::Part;
 use super::scope::Slots;
 use crate::errors::storage_error;
 use crate::faults;
-use crate::messages::primitive::{DigitNews, Event};
+use crate::messages::primitive::{DigitNews, Event, SpeechBegan};
 use crate::tree::{Inspect, Report};
 
 #[derive(Message)]
@@ -49,6 +53,8 @@ pub(super) struct Play {
     unmeasured: BTreeSet<usize>,
     /// Such a download is not fetched again for a jump.
     has_jumped: bool,
+    /// The last item that was synthesized.
+    recital: Option<Rc<Recital>>,
     /// Jumps that wait to hear where the player was.
     jumps: Vec<PlayEvent>,
     /// Why the player was stopped.
@@ -70,6 +76,9 @@ impl Play {
             keypad.clear();
         }
         let barge = (spec.barge).then(|| keypad.listen(Interest::Barge, actor.clone().into()));
+        if spec.barge {
+            part.scope.let_speech_barge(actor.clone().into());
+        }
         let mut player = Player::new(spec.max_time, move |event| actor.do_send(FromPlayer(event)));
         player.set_paused(spec.suspended);
         player.move_to(0, spec.offset);
@@ -84,6 +93,7 @@ impl Play {
             live: None,
             unmeasured: BTreeSet::new(),
             has_jumped: false,
+            recital: None,
             jumps: Vec::new(),
             end: None,
             failure: None,
@@ -103,6 +113,7 @@ impl Play {
         let playing = self.live.clone().filter(is_again).map(|(_, live)| live);
         let loader = Loader::new(&self.part.scope, self.listening.listener(), playing);
         match turn {
+            Turn::Item(item) if self.recite(item, context) => {}
             Turn::Item(item) => self.load(item, loader, context),
             Turn::Interval(length, place) => self.enqueue(loader.silence(length, place)),
             Turn::End => self.player.with(Player::close),
@@ -271,6 +282,16 @@ impl Handler<DigitNews> for Play {
     type Result = ();
 
     fn handle(&mut self, _: DigitNews, context: &mut Context<Self>) {
+        if !self.is_suspended {
+            self.stop(End::Barged, context);
+        }
+    }
+}
+
+impl Handler<SpeechBegan> for Play {
+    type Result = ();
+
+    fn handle(&mut self, _: SpeechBegan, context: &mut Context<Self>) {
         if !self.is_suspended {
             self.stop(End::Barged, context);
         }

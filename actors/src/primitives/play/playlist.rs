@@ -36,6 +36,8 @@ pub(super) struct Playlist {
     /// All before this is passed over.
     target: Duration,
     is_spinning: bool,
+    /// Of an item that comes in parts: how many have been placed in this round, and where it began.
+    parts: Option<(usize, Duration)>,
 }
 
 impl Playlist {
@@ -47,6 +49,7 @@ impl Playlist {
             start: Duration::ZERO,
             target: spec.offset,
             is_spinning: false,
+            parts: None,
             spec,
         }
     }
@@ -79,6 +82,15 @@ impl Playlist {
 
     /// Takes the length of the item whose turn it is. `None` if none of it is to be played.
     pub(super) fn place(&mut self, length: Duration) -> Option<SegmentStart> {
+        if let Some((placed, _)) = &mut self.parts {
+            let (start, offset) = (self.start, self.target.saturating_sub(self.start));
+            (*placed, self.start) = (*placed + 1, start.saturating_add(length));
+            return (offset < length).then_some(SegmentStart {
+                iteration: self.iteration,
+                start,
+                offset,
+            });
+        }
         let left = match repeats_of(&self.spec.items[self.item]) {
             Iterations::Times(all) => Some(all - self.repeats),
             Iterations::Forever => None,
@@ -105,6 +117,19 @@ impl Playlist {
         place
     }
 
+    /// For an item whose length is not known beforehand: the number of the part to place next.
+    pub(super) fn next_part(&mut self) -> usize {
+        self.parts.get_or_insert((0, self.start)).0
+    }
+
+    /// The item has no more parts, so one round of it is over.
+    pub(super) fn end_parts(&mut self) {
+        if let Some((_, began)) = self.parts.take() {
+            let length = std::mem::replace(&mut self.start, began) - began;
+            self.place(length);
+        }
+    }
+
     /// Leaves out the item whose turn it is, with all its repeats.
     pub(super) fn pass_over(&mut self) {
         (self.item, self.repeats) = (self.item + 1, 0);
@@ -112,6 +137,7 @@ impl Playlist {
 
     pub(super) fn jump(&mut self, iteration: u64, position: Duration) {
         (self.iteration, self.target) = (iteration, position);
+        self.parts = None;
         (self.item, self.repeats, self.start) = (0, 0, Duration::ZERO);
     }
 }
@@ -120,7 +146,8 @@ impl Playlist {
 fn repeats_of(item: &PlayItem) -> Iterations {
     match item {
         PlayItem::Audio(clip) | PlayItem::Video(clip) => clip.iterate,
-        PlayItem::Media { .. } | PlayItem::Phrase(_) => Iterations::ONCE,
+        PlayItem::Tts(tts) => tts.iterate,
+        PlayItem::Media { .. } | PlayItem::Phrase(_) | PlayItem::Variable(_) => Iterations::ONCE,
     }
 }
 

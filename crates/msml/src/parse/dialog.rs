@@ -130,6 +130,7 @@ impl Scope<'_> {
             Kind::ToneGen => Primitive::ToneGen(tones::tonegen(element, self)?.into()),
             Kind::Vad => Primitive::Vad(transform::vad(element, self)?.into()),
             Kind::Cpa => Primitive::Cpa(cpa::read(element, self)?.into()),
+            Kind::Speech => Primitive::Speech(super::speech::speech(element, self)?.into()),
             Kind::Gain => Primitive::Gain(transform::gain(element)?.into()),
             Kind::Agc => Primitive::Agc(transform::agc(element)?.into()),
             Kind::Gate => Primitive::Gate(transform::gate(element)?.into()),

@@ -23,6 +23,8 @@ pub(super) struct Element {
     /// Attributes that were ignored as unknown but look like these, for when one is then missed.
     misspelt: Vec<&'static str>,
     pub(super) children: Vec<Element>,
+    /// Of `<tts>` and `<grammar>`, which hold another language: the element as it was written.
+    pub(super) content: Option<Box<super::tree::Node>>,
     /// Linting has left a faulty child out, so what remains may seem too little.
     pub(super) has_lost_child: bool,
     pub(super) position: Position,
@@ -36,6 +38,7 @@ impl Element {
             attributes: Vec::new(),
             misspelt: Vec::new(),
             children: Vec::new(),
+            content: None,
             has_lost_child: false,
             position,
         }

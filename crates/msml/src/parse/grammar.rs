@@ -30,7 +30,7 @@ const PANE: Names = &["videolayout", "selector"];
 const HANDLER: Names = &[
     "dialogstart", "moml", "groupexit", "playexit", "recordexit", "dtmfexit", "dtmfgenexit",
     "tonegenexit", "pattern", "detect", "noinput", "nomatch", "voice", "silence", "tvoice",
-    "tsilence", "cpaexit", "websocketexit",
+    "tsilence", "cpaexit", "match", "speechexit", "websocketexit",
 ];
 const VAD_RULE: Names = &["len", "sen", "iterate"];
 
@@ -49,7 +49,7 @@ pub(crate) const RULES: &[Rule] = &[
     rule("group", DIALOG, &["topology", "id"]),
     rule("groupexit", &["group"], &[]),
 
-    rule("play", &["dialogstart", "moml", "group", "collect", "record"], &[
+    rule("play", &["dialogstart", "moml", "group", "collect", "record", "speech"], &[
         "id", "iterate", "interval", "initial", "maxtime", "barge", "cleardb", "offset", "skip",
         "lang",
     ]),
@@ -62,16 +62,27 @@ pub(crate) const RULES: &[Rule] = &[
     ]),
     rule("media", &["play"], &[]),
     rule("var", &["play"], &["type", "subtype", "value", "iterate", "lang"]),
+    rule("tts", &["play"], &["uri", "iterate", "lang"]),
     rule("playexit", &["play"], &[]),
 
     rule("collect", DIALOG, &[
         "id", "cleardb", "fdt", "idt", "edt", "ldd", "maxtime", "starttimer", "iterate",
     ]),
     rule("pattern", &["collect"], &["digits", "format", "iterate"]),
-    rule("detect", &["collect"], &[]),
-    rule("noinput", &["collect"], &["iterate"]),
-    rule("nomatch", &["collect"], &["iterate"]),
+    rule("detect", &["collect", "speech"], &[]),
+    rule("noinput", &["collect", "speech"], &["iterate"]),
+    rule("nomatch", &["collect", "speech"], &["iterate"]),
     rule("dtmfexit", &["collect"], &[]),
+
+    rule("speech", DIALOG, &[
+        "id", "noint", "norect", "spcmplt", "spincmplt", "confidence", "sens", "starttimer",
+        "iterate", "lang",
+    ]),
+    rule("grammar", &["speech"], &[
+        "uri", "iterate", "root", "lang", "mode", "version", "tag-format", "type", "schemaLocation",
+    ]),
+    rule("match", &["grammar", "speech"], &[]),
+    rule("speechexit", &["speech"], &[]),
 
     rule("record", DIALOG, &[
         "id", "dest", "audiodest", "videodest", "format", "audiosamplerate", "audiosamplesize",
@@ -146,10 +157,10 @@ pub(crate) const RULES: &[Rule] = &[
     ]),
 ];
 
-/// Speech and fax.
+/// Fax.
 #[rustfmt::skip]
 pub(crate) const UNBUILT: Names = &[
-    "speech", "grammar", "match", "speechexit", "tts", "faxdetect", "faxdetectexit", "faxsend",
+    "faxdetect", "faxdetectexit", "faxsend",
     "faxrcv", "faxrecv", "sendobj", "rcvobj", "hdrfooter", "format", "rxpoll", "txpoll",
     "faxstart", "faxnegotiate", "faxpagedone", "faxobjectdone", "faxopcomplete", "faxpollstart",
     "faxpollstarted",
@@ -182,8 +193,12 @@ pub(super) fn check_root(root: Node, reader: &mut Reader) -> Result<Element, Err
 }
 
 fn check(mut node: Node, rule: &'static Rule, reader: &mut Reader) -> Result<Element, Error> {
+    let content = ["tts", "grammar"]
+        .contains(&rule.name)
+        .then(|| take_content(&mut node, rule));
     let children = std::mem::take(&mut node.children);
     let mut element = with_attributes(node, rule, reader);
+    element.content = content;
     match rule.name {
         // The RFC leaves its content to each server.
         "resource" => return Ok(element),
@@ -204,6 +219,22 @@ fn check(mut node: Node, rule: &'static Rule, reader: &mut Reader) -> Result<Ele
     Ok(element)
 }
 
+/// Takes the SSML or SRGS out of an element, which keeps only the children that are MSML.
+fn take_content(node: &mut Node, rule: &Rule) -> Box<Node> {
+    let is_ours = |child: &Node| rule.name == "grammar" && child.name.eq_ignore_ascii_case("match");
+    Box::new(Node {
+        name: node.name.clone(),
+        attributes: node.attributes.clone(),
+        children: node
+            .children
+            .extract_if(.., |child| !is_ours(child))
+            .collect(),
+        text: std::mem::take(&mut node.text),
+        tail: String::new(),
+        position: node.position,
+    })
+}
+
 fn named(written: &str) -> impl Iterator<Item = &'static Rule> {
     let name = Kind::from_name(written).map_or(written, |kind| kind.name());
     RULES
@@ -218,7 +249,7 @@ fn place(node: &Node, parent: &Rule) -> Result<&'static Rule, Error> {
         return Ok(rule);
     }
     if find(UNBUILT, name).is_some() {
-        let description = format!("<{name}> is not supported: this server has no speech or fax");
+        let description = format!("<{name}> is not supported: this server has no fax");
         return Err(refuse(node, Code::UnsupportedElement, description));
     }
     if named(name).next().is_some() || find(REPLY_ONLY, name).is_some() {

@@ -8,9 +8,11 @@ use super::dialog::Scope;
 use super::element::Element;
 use super::format;
 use crate::phrase::TYPES;
+use crate::speech::Variable;
+use crate::speech::languages::has_variables;
 use crate::{
-    Clip, Code, Error, Iterations, ObjectId, Phrase, Play, PlayItem, Record, RecordTrack,
-    VideoWishes,
+    Clip, Code, Error, Iterations, ObjectId, Phrase, Play, PlayItem, Record, RecordTrack, Spoken,
+    VOCABULARY, VideoWishes,
 };
 
 /// A `<var>` is repeated by copying its words.
@@ -24,7 +26,7 @@ pub(super) fn play(element: &Element, scope: &mut Scope<'_>) -> Result<Play, Err
     let items = items.map(|child| item(child, element, scope));
     let items: Vec<_> = items.collect::<Result<_, _>>()?;
     if items.is_empty() {
-        let complaint = "needs <audio>, <video>, <media> or <var>";
+        let complaint = "needs <audio>, <video>, <media>, <var> or <tts>";
         return Err(element.error(Code::MissingContent, complaint));
     }
     let default = Play::default();
@@ -51,7 +53,8 @@ fn item(element: &Element, play: &Element, scope: &mut Scope<'_>) -> Result<Play
     match element.name() {
         "audio" => clip(element, scope).map(PlayItem::Audio),
         "video" => clip(element, scope).map(PlayItem::Video),
-        "var" => phrase(element, play).map(PlayItem::Phrase),
+        "var" => variable(element, play),
+        "tts" => super::speech::tts(element, play).map(PlayItem::Tts),
         _ => media(element, scope),
     }
 }
@@ -95,19 +98,29 @@ fn wishes(element: &Element, scope: &mut Scope<'_>) -> Result<VideoWishes, Error
     })
 }
 
-fn phrase(element: &Element, play: &Element) -> Result<Phrase, Error> {
+fn variable(element: &Element, play: &Element) -> Result<PlayItem, Error> {
     let speaker = if element.has("lang") { element } else { play };
-    speaker.value("lang", "en, the only language with a voice", |language| {
-        let primary = language.split(['-', '_']).next()?.to_ascii_lowercase();
-        ["", "en", "eng"].contains(&primary.as_str()).then_some(())
-    })?;
+    let language = super::speech::language(speaker)?.unwrap_or("en".into());
+    if !has_variables(&language) {
+        return Err(speaker.invalid("lang", "en, es, fr or de, the languages of <var>"));
+    }
     let types: Vec<_> = TYPES.iter().map(|each| (each.0, *each)).collect();
     let (kind, subtypes, form) = element.required("type", |it, name| it.choice(name, &types))?;
     let subtype = subtype(element, subtypes)?;
-    let read = |value: &str| Phrase::of(kind, subtype, value);
-    let phrase = element.required("value", |it, name| it.value(name, form, read))?;
+    let read = |value: &str| Variable::of(language, kind, subtype, value);
+    let mut variable = element.required("value", |it, name| it.value(name, form, read))?;
     let times = element.number("iterate", 1..=MOST_PHRASE_ITERATIONS)?;
-    Ok(Phrase(phrase.0.repeat(times.unwrap_or(1) as usize)))
+    variable.words = variable.words.repeat(times.unwrap_or(1) as usize);
+    let is_built_in = |spoken: &Spoken| match spoken {
+        Spoken::Word(word) => VOCABULARY.contains(word),
+        Spoken::Pause(_) => true,
+    };
+    if crate::speech::primary_subtag(&variable.language) == "en"
+        && variable.words.iter().all(is_built_in)
+    {
+        return Ok(PlayItem::Phrase(Phrase(variable.words)));
+    }
+    Ok(PlayItem::Variable(variable))
 }
 
 fn subtype(element: &Element, subtypes: &[&'static str]) -> Result<&'static str, Error> {

@@ -14,6 +14,7 @@ mod hint;
 mod lint;
 mod media;
 mod request;
+pub(crate) mod speech;
 mod stream;
 mod text;
 mod tones;
@@ -98,6 +99,8 @@ struct Reader {
     limits: Limits,
     warnings: Vec<Warning>,
     most_warnings: usize,
+    /// What its grammars may still take.
+    grammar_arcs: usize,
     /// When linting, those that the grammar went past.
     errors: Option<Vec<Error>>,
     version: Option<&'static str>,
@@ -110,6 +113,7 @@ impl Reader {
             limits,
             warnings: Vec::new(),
             most_warnings: MOST_WARNINGS,
+            grammar_arcs: speech::MOST_ARCS,
             errors: None,
             version: None,
             names_by_address: false,
@@ -132,6 +136,7 @@ impl Reader {
     }
 
     fn read(&mut self, root: &Element) -> Result<Document, Error> {
+        self.grammar_arcs = speech::MOST_ARCS;
         if root.is("moml") {
             return dialog::moml(root, self).map(Document::Script);
         }

@@ -12,11 +12,18 @@ const MOST_ATTRIBUTES: usize = 64;
 /// Stands in for the colon of a prefix. It is legal in a name, and keeps the columns right.
 const PREFIX_MARK: char = '·';
 
-/// An element as it was written, less its prefixes and its text.
+/// Text counts only in and below these.
+const WITH_TEXT: [&str; 3] = ["tts", "speak", "grammar"];
+
+/// An element as it was written, less its prefixes.
 pub(super) struct Node {
     pub(super) name: String,
     pub(super) attributes: Vec<(String, String)>,
     pub(super) children: Vec<Node>,
+    /// The text before its first child.
+    pub(super) text: String,
+    /// The text between it and its next sibling.
+    pub(super) tail: String,
     pub(super) position: Position,
 }
 
@@ -55,6 +62,8 @@ pub(super) fn read(text: &str, depth: usize) -> Result<Node, Error> {
                     name: without_prefix(name.local_name),
                     attributes: attributes.collect(),
                     children: Vec::new(),
+                    text: String::new(),
+                    tail: String::new(),
                     position,
                 });
             }
@@ -62,11 +71,30 @@ pub(super) fn read(text: &str, depth: usize) -> Result<Node, Error> {
                 (Some(node), Some(parent)) => parent.children.push(node),
                 (node, _) => root = node,
             },
+            XmlEvent::Characters(text) | XmlEvent::CData(text) | XmlEvent::Whitespace(text) => {
+                keep_text(&mut open, &text)
+            }
             XmlEvent::EndDocument => break,
             _ => {}
         }
     }
     root.ok_or_else(|| Error::new(Code::BadRequest, "the document has no root element"))
+}
+
+fn keep_text(open: &mut [Node], text: &str) {
+    let has_text = |node: &Node| {
+        WITH_TEXT
+            .iter()
+            .any(|name| node.name.eq_ignore_ascii_case(name))
+    };
+    if open.iter().any(has_text)
+        && let Some(parent) = open.last_mut()
+    {
+        match parent.children.last_mut() {
+            Some(child) => child.tail += text,
+            None => parent.text += text,
+        }
+    }
 }
 
 /// Blanks the XML declaration, whose encoding no longer holds and which may not come first. Hides

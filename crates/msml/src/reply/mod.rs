@@ -1,6 +1,7 @@
 //! Results and events, and their XML in each dialect (RFC 5707 §7.3 and §7.4).
 
 mod audit;
+mod nlsml;
 mod value;
 mod writer;
 

@@ -22,6 +22,7 @@ impl fmt::Display for Spelled<'_> {
                 let length = if press.long { "L" } else { "" };
                 write!(f, "{}{length}", press.key.symbol())
             }),
+            Value::Results(found) => write!(f, "cid:{}", found.content_id()),
             Value::End(kind, end) => self.end(f, *kind, end),
         }
     }

@@ -8,6 +8,7 @@ use super::events::{
 };
 use super::primitives::{Agc, Collect, DtmfGen, Filter, Gain, Gate, Play, Record, ToneGen, Vad};
 use super::websocket::WebSocket;
+use crate::speech::{Speech, SpeechEvent};
 
 /// What a primitive does with media (RFC 5707 §9.7 and §9.9).
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,6 +103,7 @@ primitives! {
     DtmfGen(DtmfGen): "dtmfgen", Source, takes TerminateEvent;
     ToneGen(ToneGen): "tonegen", Source, takes TerminateEvent;
     Vad(Vad): "vad", Sink, takes VadEvent;
+    Speech(Speech): "speech", Sink, takes SpeechEvent;
     Gain(Gain): "gain", Transform, takes GainEvent;
     Agc(Agc): "agc", Transform, takes MuteEvent;
     Gate(Gate): "gate", Transform, takes MuteEvent;
@@ -125,6 +127,7 @@ impl Primitive {
         match self {
             Self::Collect(collect) => &collect.prompts,
             Self::Record(record) => &record.prompts,
+            Self::Speech(speech) => &speech.prompts,
             Self::Play(_)
             | Self::DtmfGen(_)
             | Self::ToneGen(_)
@@ -142,7 +145,8 @@ impl Primitive {
     /// What it may open, without its prompts.
     pub(super) fn uris(&self) -> Vec<(&str, Access)> {
         match self {
-            Self::Play(play) => (play.clips().map(|clip| (&*clip.uri, Access::Read))).collect(),
+            Self::Play(play) => play.uris().map(|uri| (uri, Access::Read)).collect(),
+            Self::Speech(speech) => speech.uris().map(|uri| (uri, Access::Read)).collect(),
             Self::Record(record) => {
                 (record.destinations().map(|uri| (uri, Access::Write))).collect()
             }

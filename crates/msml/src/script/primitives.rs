@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use formats::{Digit, FormatHint};
 
+use crate::speech::{Tts, Variable};
 use crate::{Actions, AgcLevels, DigitPattern, Phrase, Primitive};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,9 +78,17 @@ impl Play {
         let clips = self.items.iter().flat_map(|item| match item {
             PlayItem::Audio(clip) | PlayItem::Video(clip) => [Some(clip), None],
             PlayItem::Media { audio, video } => [Some(audio), Some(video)],
-            PlayItem::Phrase(_) => [None, None],
+            PlayItem::Phrase(_) | PlayItem::Variable(_) | PlayItem::Tts(_) => [None, None],
         });
         clips.flatten()
+    }
+
+    pub(super) fn uris(&self) -> impl Iterator<Item = &str> {
+        let spoken = self.items.iter().flat_map(|item| match item {
+            PlayItem::Tts(tts) => tts.uris(),
+            _ => Vec::new(),
+        });
+        self.clips().map(|clip| &*clip.uri).chain(spoken)
     }
 }
 
@@ -93,8 +102,11 @@ pub enum PlayItem {
         audio: Clip,
         video: Clip,
     },
-    /// `<var>`
+    /// A `<var>` in the built-in English words.
     Phrase(Phrase),
+    /// Any other `<var>`.
+    Variable(Variable),
+    Tts(Tts),
 }
 
 #[derive(Clone, Debug)]

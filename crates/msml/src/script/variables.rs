@@ -8,6 +8,7 @@ use std::time::Duration;
 use formats::Digit;
 
 use crate::Kind;
+use crate::speech::Found;
 
 /// Why a primitive, or one collection of keys, ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +62,11 @@ pub enum Shadow {
         id: Arc<str>,
     },
     Collect(Digits),
+    Speech {
+        end: End,
+        /// `None` without a match.
+        found: Option<Arc<Found>>,
+    },
     DtmfGen(End),
     ToneGen(End),
     WebSocket(End),
@@ -104,6 +110,7 @@ impl Shadow {
             Self::Play { .. } => Kind::Play,
             Self::Record { .. } => Kind::Record,
             Self::Collect(_) => Kind::Collect,
+            Self::Speech { .. } => Kind::Speech,
             Self::DtmfGen(_) => Kind::DtmfGen,
             Self::ToneGen(_) => Kind::ToneGen,
             Self::WebSocket(_) => Kind::WebSocket,
@@ -115,6 +122,7 @@ impl Shadow {
         match self {
             Self::Play { end, .. }
             | Self::Record { end, .. }
+            | Self::Speech { end, .. }
             | Self::Collect(Digits { end, .. })
             | Self::Cpa { end, .. }
             | Self::DtmfGen(end)
@@ -134,8 +142,33 @@ impl Shadow {
             (Self::Collect(digits), Field::Digits) => Some(Value::Keys(digits.keys.clone())),
             (Self::Collect(digits), Field::Last) => Some(Value::Keys(vec![*digits.keys.last()?])),
             (
+                Self::Speech {
+                    found: Some(found), ..
+                },
+                Field::Results,
+            ) => Some(Value::Results(found.clone())),
+            (
+                Self::Speech {
+                    found: Some(found), ..
+                },
+                Field::Text,
+            ) => Some(Value::Text(found.text.clone())),
+            (
+                Self::Speech {
+                    found: Some(found), ..
+                },
+                Field::Value,
+            ) => Some(Value::Text(found.value.clone())),
+            (
+                Self::Speech {
+                    found: Some(found), ..
+                },
+                Field::Confidence,
+            ) => Some(Value::Count(found.confidence.into())),
+            (
                 Self::Play { .. }
                 | Self::Record { .. }
+                | Self::Speech { .. }
                 | Self::Collect(_)
                 | Self::Cpa { .. }
                 | Self::DtmfGen(_)
@@ -155,6 +188,10 @@ pub(crate) enum Field {
     Digits,
     Last,
     Answer,
+    Results,
+    Text,
+    Value,
+    Confidence,
 }
 
 pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
@@ -167,6 +204,11 @@ pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
     (Kind::Collect, "len", Field::Length),
     (Kind::Collect, "last", Field::Last),
     (Kind::Collect, "end", Field::End),
+    (Kind::Speech, "end", Field::End),
+    (Kind::Speech, "results", Field::Results),
+    (Kind::Speech, "text", Field::Text),
+    (Kind::Speech, "value", Field::Value),
+    (Kind::Speech, "confidence", Field::Confidence),
     (Kind::DtmfGen, "end", Field::End),
     (Kind::ToneGen, "end", Field::End),
     (Kind::WebSocket, "end", Field::End),
@@ -235,6 +277,7 @@ pub(crate) enum Value {
     Time(Duration),
     Count(usize),
     Keys(Vec<Press>),
+    Results(Arc<Found>),
     Text(Arc<str>),
     End(Kind, End),
 }

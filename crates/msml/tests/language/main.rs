@@ -8,6 +8,7 @@ mod objects;
 mod properties;
 mod reading;
 mod replies;
+mod speech;
 mod vendors;
 
 use std::sync::Arc;

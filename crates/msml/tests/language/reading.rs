@@ -155,7 +155,7 @@ fn each_fault_in_a_request_has_its_code_and_is_named() {
 #[test]
 fn each_fault_in_a_dialog_has_its_code_and_is_named() {
     for (code, named, dialog) in [
-        (402, "tts", "<play><tts><speak/></tts></play>"),
+        (403, "tts", "<play><tts/></play>"),
         (402, "faxsend", "<faxsend/>"),
         (403, "play", "<play><playexit/></play>"),
         (403, "group", "<group topology='serial'/>"),
@@ -207,12 +207,12 @@ fn each_fault_in_a_dialog_has_its_code_and_is_named() {
         (
             410,
             "subtype",
-            "<play><var type='money' subtype='EUR' value='1'/></play>",
+            "<play><var type='money' subtype='JPY' value='1'/></play>",
         ),
         (
             410,
-            "fr-CA",
-            "<play xml:lang='fr-CA'><var type='month' value='1'/></play>",
+            "it-IT",
+            "<play xml:lang='it-IT'><var type='month' value='1'/></play>",
         ),
         (410, "digits", "<dtmfgen digits='12z'/>"),
         (410, "min", "<dtmf><pattern digits='min=3;max=2'/></dtmf>"),

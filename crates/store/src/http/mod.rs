@@ -7,6 +7,7 @@ mod flight;
 mod guard;
 mod progress;
 mod put;
+mod service;
 mod websocket;
 
 use std::path::Path;
@@ -26,6 +27,7 @@ pub(crate) use self::flight::Flight;
 use self::guard::Guard;
 pub use self::guard::HostRule;
 pub(crate) use self::put::PutFailure;
+pub use self::service::{Service, ServiceCall, ServiceReply};
 pub use self::websocket::WebSocketUrl;
 use crate::ErrorKind::{Forbidden, Unfetchable};
 use crate::error::{Attempt, Fault};

@@ -19,7 +19,7 @@ fn every_word_is_short_and_as_loud_as_the_others() {
         };
         let energy: f64 = samples.iter().map(|&each| f64::from(each).powi(2)).sum();
         let dbfs = 20.0 * ((energy / samples.len() as f64).sqrt() / 32768.0).log10();
-        assert!((2400..9600).contains(&samples.len()), "{word}");
+        assert!((1200..9600).contains(&samples.len()), "{word}");
         assert!((-23.0..-19.0).contains(&dbfs), "{word}: {dbfs}");
     }
 }
@@ -45,4 +45,15 @@ fn an_unknown_word_and_an_endless_pause_are_refused() {
     let speak = |utterance| Voice::default().speak([utterance], MULAW);
     assert_fails(speak(Word("../one")), NotFound, "../one");
     assert_fails(speak(Pause(Duration::MAX)), TooLarge, "600s");
+}
+
+#[test]
+fn an_amount_of_eleven_words_takes_about_four_and_a_half_seconds() {
+    let words = "one thousand two hundred thirty four dollars and fifty six cents".split(' ');
+    let clip = Voice::default().speak(words.map(Word), MULAW).unwrap();
+    assert!(
+        (4200..=4600).contains(&clip.duration().as_millis()),
+        "{:?}",
+        clip.duration()
+    );
 }
