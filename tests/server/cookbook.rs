@@ -219,3 +219,27 @@ fn a_voice_agent_hands_over_by_closing_or_when_the_caller_presses_zero() {
     caller.hears(&[LOW]);
     server.finish_with([caller, person]);
 }
+
+#[test]
+fn a_spoken_menu_takes_a_word_or_a_key_and_falls_back_to_keys() {
+    let [menu] = examples("A spoken menu");
+    let server = Server::start();
+    let call = server.call();
+    for (words, key, choice) in [
+        ("technical support", "", "2"),
+        ("", "1", "1"),
+        ("good morning", "2", "2"),
+    ] {
+        send(&call, menu, &[("CALLER", &call)]);
+        if !words.is_empty() {
+            crate::speech::say(&call, words);
+        }
+        if !words.is_empty() && !key.is_empty() {
+            server.wait_for_state("collect", "prompting");
+        }
+        call.press(key);
+        assert_eq!(values(&call.next("moml.exit")), [choice]);
+        call.ended();
+    }
+    server.finish_with([call]);
+}

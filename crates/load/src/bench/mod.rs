@@ -1,9 +1,11 @@
 //! The main figures, each beside something measured in the same run.
 
 mod echo;
+mod fax;
 mod floor;
 mod layouts;
 mod measure;
+mod speech;
 mod tables;
 
 use std::path::Path;
@@ -38,6 +40,9 @@ const WORKS: [(&str, Work); 18] = [
     ("setup-beside-play", Work::SetupBesidePlay(2000)),
 ];
 
+/// A scenario that needs the speech worker and its models, and has figures of its own.
+const SPEECH: &str = "speech";
+
 #[derive(Clone, Debug)]
 pub struct Bench {
     /// All of them, if it is empty.
@@ -60,7 +65,8 @@ impl Bench {
     /// The names that [`Self::scenarios`] may hold.
     pub fn scenario_names() -> impl Iterator<Item = &'static str> {
         let grids = layouts::GRIDS.map(|(name, _)| name);
-        WORKS.into_iter().map(|(name, _)| name).chain(grids)
+        let names = WORKS.into_iter().map(|(name, _)| name);
+        names.chain(grids).chain([SPEECH, fax::NAME])
     }
 
     /// Returns tables in Markdown. Tells `watch` what it begins, and gives up when `stop` says so.
@@ -94,29 +100,42 @@ impl Bench {
                 runs.sort_by(|a, b| a.cpu.total_cmp(&b.cpu));
             }
         }
-        let (mut tables, mut grids) = (String::new(), String::new());
+        let mut tables = Vec::new();
         if !rows.is_empty() {
-            tables = tables::write(&rows, &meter) + "\n";
+            tables.push(tables::write(&rows, &meter));
         }
-        // Unless they are named, they are left out for a build that has no worker.
-        let is_default =
-            self.scenarios.is_empty() && program.with_file_name("media_video").is_file();
-        for (name, side) in layouts::GRIDS
-            .into_iter()
-            .filter(|(name, _)| is_default || self.scenarios.iter().any(|it| it == name))
-        {
+        tables.extend(self.measure_workers(&meter, &watch)?);
+        Ok(tables.join("\n"))
+    }
+
+    /// Unless it is named, a scenario is left out for a build that lacks its worker.
+    fn measure_workers(&self, meter: &Meter<'_>, watch: &impl Fn(&str)) -> Result<Vec<String>> {
+        let is_wanted = |name: &str, worker: &str| {
+            let is_default = self.scenarios.is_empty() && meter.program.with_file_name(worker).is_file();
+            is_default || self.scenarios.iter().any(|each| each == name)
+        };
+        let (mut tables, mut grids) = (Vec::new(), String::new());
+        for (name, side) in layouts::GRIDS.into_iter().filter(|(name, _)| is_wanted(name, "media_video")) {
             let runs = (1..=self.repeats).map(|repeat| {
-                ensure!(!stop(), "interrupted");
+                ensure!(!(meter.stop)(), "interrupted");
                 watch(&format!("{repeat} of {}: {name}", self.repeats));
-                layouts::measure(&meter, side).context(name)
+                layouts::measure(meter, side).context(name)
             });
             grids += &layouts::row(name, runs.collect::<Result<_>>()?);
         }
-        if grids.is_empty() {
-            tables.pop();
-            return Ok(tables);
+        if !grids.is_empty() {
+            tables.push(layouts::HEADING.to_owned() + &grids);
         }
-        Ok(tables + layouts::HEADING + &grids)
+        if is_wanted(SPEECH, "media_speech") {
+            watch(SPEECH);
+            let lines = speech::measure(meter, self.repeats).context(SPEECH)?.join(" |\n| ");
+            tables.push(format!("| Figure | Value |\n|---|---|\n| {lines} |\n"));
+        }
+        if is_wanted(fax::NAME, "media_fax") {
+            let count = self.size.unwrap_or(fax::USUAL_SIZE);
+            tables.push(fax::table(meter, count, self.repeats, watch).context(fax::NAME)?);
+        }
+        Ok(tables)
     }
 
     /// Each scenario follows what it is compared with.

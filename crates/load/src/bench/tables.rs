@@ -50,10 +50,14 @@ fn method(rows: &[Row], meter: &Meter<'_>) -> String {
     let line = cpus.lines().find(|line| line.starts_with("model name"));
     let model = (line.and_then(|line| line.split_once(": "))).map_or("Unknown CPU", |it| it.1);
     let (server, load, time) = (meter.server_core, meter.load_core, meter.time);
-    let repeats = rows.first().map_or(0, |row| row.runs.len());
+    let place = format!(
+        "{model}; the server on core {server} and the load on core {load}, over loopback.\n"
+    );
+    let Some(repeats) = rows.first().map(|row| row.runs.len()) else {
+        return place;
+    };
     format!(
-        "{model}; the server on core {server} and the load on core {load}, over loopback.\n\
-         Each row is the median of {repeats} runs of {time:?} by CPU, with the least and the most in brackets.\n"
+        "{place}Each row is the median of {repeats} runs of {time:?} by CPU, with the least and the most in brackets.\n"
     )
 }
 
