@@ -35,7 +35,7 @@ HAS_SPEECH := $(filter media_speech,$(WORKERS))
 fetch_models = $(if $(HAS_SPEECH),"$(TARGET)/$(1)/media_server" $(CONFIG_OPTION) models,true)
 
 # $(call set_up,PACKAGES)
-# Only the programs of Kamailio and Prometheus are wanted, so a service that this has just installed is turned off.
+# Only the programs of Kamailio, Prometheus and rtpengine are wanted, so a service that this has just installed is turned off.
 define set_up
 @if command -v apt-get >/dev/null; then \
 	missing=; \
@@ -47,7 +47,7 @@ define set_up
 		$(APT) update; \
 		$(APT) install -y --no-install-recommends $$missing || exit 1; \
 		for package in $$missing; do \
-			case $$package in kamailio | prometheus) \
+			case $$package in kamailio | prometheus | rtpengine-daemon) \
 				$(SUDO) invoke-rc.d $$package stop; $(SUDO) update-rc.d $$package disable ;; \
 			esac; \
 		done; \

@@ -36,6 +36,10 @@ macro_rules! metrics {
                 for code in USUAL_RESULTS {
                     drop(metrics.results.get_or_create(&[("code", code)]));
                 }
+                for mode in ["g711", "t38"] {
+                    drop(metrics.faxes_ended.get_or_create(&[("mode", mode), ("result", "fax.success")]));
+                    drop(metrics.fax_pages.get_or_create(&[("mode", mode.into()), ("rate", "14400".into())]));
+                }
                 metrics
             }
         }
@@ -45,6 +49,7 @@ macro_rules! metrics {
 /// Those that alerts look for, and success.
 const USUAL_RESULTS: [u16; 5] = [200, 500, 510, 520, 521];
 
+type TwoLabels<V> = Family<[(&'static str, V); 2], Counter>;
 type Labelled<V, M> = Family<[(&'static str, V); 1], M>;
 
 metrics! {
@@ -60,6 +65,9 @@ metrics! {
     syntheses: Gauge = "Passages of text that are being synthesized, or wait for it",
     recognitions: Gauge = "Utterances that are being recognized, or wait for it",
     workers: Gauge = "Worker processes that are running",
+    faxes: Gauge = "Faxes that are being sent or received",
+    faxes_ended: TwoLabels<&'static str> = "Faxes that have ended, by mode and result",
+    fax_pages: TwoLabels<String> = "Fax pages that were confirmed, by mode and rate in bit/s",
     results: Labelled<u16, Counter> = "MSML results, by code",
     events_dropped: Counter = "MSML events that found their SIP dialog's queue full",
     sip_messages_bad: Counter = "Datagrams and stream input that were not legal SIP",

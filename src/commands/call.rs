@@ -13,6 +13,7 @@ use client::{Dial, Error, Offer, Run, Script, msml};
 use formats::{Digit, FormatHint, SampleRate};
 use settings::Settings;
 
+use super::call_fax::{Fax, FaxOptions};
 use crate::escape::OneLine;
 use crate::files::{Draft, Sound};
 use crate::interrupt::Interrupt;
@@ -27,6 +28,7 @@ const EXAMPLES: &str = "\
 Examples:
   media_server call menu.moml --press 2s:1234# --keep heard.wav
   media_server call voicemail.moml --say 1s:message.wav --press 6s:#
+  media_server call fax_to_file.moml --send-fax letter.pdf --time 5m
   media_server call --to 'sip:annc@127.0.0.1;play=file://./public/welcome.wav' --keep heard.wav
   media_server call --to sip:conf=team@127.0.0.1 --say hello.wav --time 10s";
 
@@ -34,7 +36,7 @@ Examples:
 ///
 /// Plays both the application server and the caller. The call lasts until the script's dialogs have
 /// ended, the server hangs up, the time is over, or you press Ctrl-C. The exit status is 1 if the call
-/// or the script is refused, if a dialog fails, or if one still runs when the time is over.
+/// or the script is refused, if a dialog or the fax fails, or if one still runs when the time is over.
 #[derive(Args)]
 #[command(after_long_help = EXAMPLES)]
 pub(super) struct Call {
@@ -56,6 +58,9 @@ pub(super) struct Call {
     /// Write what the caller hears to this WAV file
     #[arg(long, value_name = "FILE")]
     keep: Option<PathBuf>,
+
+    #[command(flatten)]
+    fax: FaxOptions,
 
     /// Hang up after this long, an hour at most
     #[arg(long, default_value = "60s", value_parser = time_limit)]
@@ -103,6 +108,7 @@ impl Call {
         let inputs: Vec<&Path> = said.chain(self.script.as_deref()).collect();
         let draft = self.keep.as_deref().map(|path| Draft::new(path, &inputs));
         let draft = draft.transpose()?;
+        let fax = self.fax.prepare(&offer, &inputs)?;
 
         let interrupt = Interrupt::watch()?;
         let dialled = Instant::now();
@@ -113,6 +119,7 @@ impl Call {
             ladder: self.ladder.then(|| Ladder::begin(dialled)).transpose()?,
             wav: draft.as_ref().map(|draft| draft.wav(rate)).transpose()?,
             actions,
+            fax,
             interrupt,
         };
         let outcome = session.hold(script.as_ref(), self.time);
@@ -121,7 +128,8 @@ impl Call {
             wav.finish(None)?;
             draft.keep()?;
         }
-        outcome.and(ending)
+        let faxed = session.fax.take().map_or(Ok(()), Fax::finish);
+        outcome.and(ending).and(faxed)
     }
 
     fn dial(&self, config: Option<&Path>) -> Result<Dial> {
@@ -163,6 +171,7 @@ struct Session {
     ladder: Option<Ladder>,
     wav: Option<sound::file::Writer>,
     actions: VecDeque<(Duration, Action)>,
+    fax: Option<Fax>,
     interrupt: Interrupt,
 }
 
@@ -200,6 +209,10 @@ impl Session {
     }
 
     fn act(&mut self) -> Result<()> {
+        let faxed = self.fax.as_mut().map(|fax| fax.step(self.call.phone()));
+        for news in faxed.unwrap_or_default() {
+            self.tell(&news)?;
+        }
         let now = self.answered.elapsed();
         while let Some((_, action)) = self.actions.pop_front_if(|(time, _)| *time <= now) {
             match action {

@@ -1,6 +1,7 @@
 //! The command line. Each command has a file of its own.
 
 mod call;
+mod call_fax;
 mod check;
 mod completions;
 mod convert;

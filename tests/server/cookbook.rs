@@ -8,7 +8,7 @@ use crate::rig::*;
 
 /// The count is part of the type, so an example that no test runs is a failure.
 #[track_caller]
-fn examples<const N: usize>(heading: &str) -> [&'static str; N] {
+pub(crate) fn examples<const N: usize>(heading: &str) -> [&'static str; N] {
     let mut sections = include_str!("../../docs/cookbook.md").split("\n## ");
     let section = sections
         .find(|section| section.starts_with(heading))

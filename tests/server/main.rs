@@ -13,6 +13,7 @@ mod console;
 mod cookbook;
 mod dialogs;
 mod faults;
+mod fax;
 mod fetching;
 mod files;
 mod incidents;

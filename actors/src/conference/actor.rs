@@ -98,6 +98,7 @@ impl Conference {
             endpoint: mixer.endpoint().clone(),
             keypad: Keypad::default(),
             journal: Default::default(),
+            fax: Default::default(),
             media: Cell::new(Media::of(None, None)),
             connection: None,
             resources: Arc::clone(&resources.dialogs),

@@ -24,6 +24,7 @@ use crate::alarm::Alarm;
 use crate::dialog::{DialogGone, Dialogs, Keypad, Media, Target};
 use crate::directory::Listing;
 use crate::messages::call::{Cause, ConnectionGone, HangUp};
+use crate::messages::fax::FaxSignalling;
 use crate::messages::party::Presence;
 use crate::messages::sip::{FromPeer, Incoming, Responder};
 use crate::messages::wire::Wire;
@@ -125,6 +126,7 @@ impl Connection {
             endpoint: line.leg.endpoint().clone(),
             keypad: Keypad::default(),
             journal: Default::default(),
+            fax: FaxSignalling::of(context.address().into()),
             media: Cell::new(Media::of(None, None)),
             connection: Some(context.address().into()),
             resources: Arc::clone(&resources.dialogs),
@@ -286,6 +288,7 @@ impl Connection {
         }
         debug!(self.log, # "NETWORK_CONN", "the call has ended: {}", mask(&cause.to_string()));
         self.report_end(&cause);
+        self.dialogs.target.fax.has_call_ended.set(true);
         self.dialogs.close();
         self.live = None;
         self.control.watchers.clear();
@@ -384,6 +387,7 @@ impl Handler<FromPeer> for Connection {
                     && incoming.request.headers.to_tag().is_some()
                 {
                     self.control.last_source = Some(incoming.source.ip());
+                    self.decide_on_t38(now);
                     self.call.receive(incoming.request, incoming.responder, now);
                 } else {
                     incoming.responder.excuse();

@@ -205,6 +205,7 @@ impl CallRecord {
             "remote_media": self.remote_media,
             "dialogs": self.journal.dialogs.iter().map(dialog).collect::<Vec<_>>(),
             "recordings": self.journal.recordings,
+            "faxes": self.journal.faxes,
             "peers": self.journal.peers,
         });
         merge(&mut record, self.measured());

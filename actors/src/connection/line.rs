@@ -116,7 +116,10 @@ impl Line {
     /// Returns the session as the leg has it.
     pub(super) fn configure(&mut self, session: Session) -> Session {
         let tracks = session.tracks.iter();
-        self.codecs = Some(tracks.map(|track| track.format.codec()).collect());
+        // The call's streams outlast a spell of T.38.
+        if session.t38.is_none() || self.codecs.is_none() {
+            self.codecs = Some(tracks.map(|track| track.format.codec()).collect());
+        }
         let Some(webrtc) = &mut self.webrtc else {
             self.leg.configure(session.clone());
             return session;
@@ -174,8 +177,8 @@ pub(super) fn call_settings(settings: &Settings) -> sip::Settings {
     sip::Settings {
         codecs: sip::Codecs::from_names(allowed).expect("the names are the table's own"),
         requires_srtp: settings.rtp.require_srtp,
+        takes_t38: settings.fax.t38 != settings::T38::Off,
         queued_info_bytes: MOST_EVENT_BYTES,
         fingerprint: Some(webrtc::fingerprint()),
-        ..sip::Settings::default()
     }
 }

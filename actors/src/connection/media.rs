@@ -87,6 +87,11 @@ impl Connection {
         };
         let is_first = !line.is_agreed();
         let media = line.configure(media);
+        self.dialogs
+            .target
+            .fax
+            .is_t38
+            .send_replace(media.t38.is_some());
         if let Some(record) = &mut self.record {
             record.set_media(&media);
         }

@@ -8,6 +8,7 @@ mod archive;
 mod call_record;
 mod control;
 mod delivery;
+mod fax;
 mod guard;
 mod ladder;
 mod line;

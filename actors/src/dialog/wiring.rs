@@ -3,6 +3,7 @@
 use engine::{Circuit, Endpoint, Patch, Position, Role};
 use msml::{Code, Error, Kind, Node, Primitive, Script, Step, Topology};
 
+use crate::primitives::fax;
 use crate::primitives::scope::Slots;
 use crate::primitives::target::Target;
 
@@ -43,6 +44,7 @@ pub(super) fn wire(node: &Node, endpoint: &Endpoint) -> (Vec<Patch>, Vec<Slots>)
 
 /// A conference has no one path into which a dialog could be put, and speech needs its engines.
 pub(super) fn check(script: &Script, target: &Target) -> Result<(), Error> {
+    fax::check(script, target)?;
     let is_in_path = |step: &Step| match step {
         Step::Run(node) => halves(node).is_some() || node.is_transform(),
         Step::Act(_) => false,

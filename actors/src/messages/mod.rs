@@ -4,6 +4,7 @@ pub(crate) mod call;
 pub(crate) mod conference;
 pub(crate) mod controller;
 pub(crate) mod dialog;
+pub(crate) mod fax;
 pub(crate) mod object;
 pub(crate) mod page;
 pub(crate) mod party;

@@ -20,6 +20,7 @@ pub(crate) struct Entries {
     /// Apart from the dialogs, so that many good ones do not push a failure out.
     pub(crate) failures: VecDeque<Box<str>>,
     pub(crate) recordings: VecDeque<Box<str>>,
+    pub(crate) faxes: VecDeque<serde_json::Value>,
     /// The objects that it was joined to.
     pub(crate) peers: VecDeque<Box<str>>,
 }
@@ -64,6 +65,10 @@ impl Journal {
 
     pub(crate) fn recording_began(&self, uri: &str) {
         push_once(&mut self.0.borrow_mut().recordings, kept(uri));
+    }
+
+    pub(crate) fn fax_ended(&self, summary: serde_json::Value) {
+        push(&mut self.0.borrow_mut().faxes, summary);
     }
 
     pub(crate) fn joined(&self, peer: &str) {

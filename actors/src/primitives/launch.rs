@@ -8,7 +8,9 @@ use msml::{Primitive, TypedEvent};
 
 use super::part::Part;
 use super::scope::{Child, DialogScope, PartName, Slots};
-use super::{collect, cpa, dtmfgen, gain, play, record, tonegen, transform, vad, websocket};
+use super::{
+    collect, cpa, dtmfgen, fax, faxdetect, gain, play, record, tonegen, transform, vad, websocket,
+};
 use crate::messages::primitive::PartEnded;
 
 /// Starts a primitive, which tells `parent` when it has ended.
@@ -47,6 +49,9 @@ pub(crate) fn launch(
         Vad => vad::Vad::new,
         Cpa => cpa::Cpa::new,
         Speech => super::speech::Speech::new,
+        FaxDetect => faxdetect::FaxDetect::new,
+        FaxSend => fax::Fax::new,
+        FaxReceive => fax::Fax::new,
         Gain => gain::Gain::new,
         Agc => transform::Transform::agc,
         Gate => transform::Transform::gate,

@@ -3,6 +3,8 @@
 mod collect;
 mod cpa;
 mod dtmfgen;
+pub(crate) mod fax;
+mod faxdetect;
 mod gain;
 pub(crate) mod journal;
 pub(crate) mod keypad;

@@ -10,12 +10,14 @@ use formats::{AudioCodec, Law, SampleRate, VideoCodec};
 use super::journal::Journal;
 use super::keypad::Keypad;
 use crate::messages::call::{Cause, HangUp};
+use crate::messages::fax::FaxSignalling;
 use crate::resources::Resources;
 
 pub(crate) struct Target {
     pub(crate) endpoint: Endpoint,
     pub(crate) keypad: Keypad,
     pub(crate) journal: Journal,
+    pub(crate) fax: FaxSignalling,
     pub(crate) media: Cell<Media>,
     /// What `annc` has opened to check it, and plays without fetching it again.
     pub(crate) announcement: OnceCell<store::Opened>,

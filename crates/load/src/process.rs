@@ -75,6 +75,11 @@ pub(crate) fn memory_kib_of(process: u32) -> Result<u64> {
     kib.context("the server's memory is not in /proc")
 }
 
+fn number_in(status: &str, key: &str) -> Option<u64> {
+    let line = status.lines().find_map(|line| line.strip_prefix(key))?;
+    line.split_whitespace().next()?.parse().ok()
+}
+
 pub(crate) fn thread_cpu_time() -> Result<Duration> {
     read_clock(libc::CLOCK_THREAD_CPUTIME_ID)
 }

@@ -27,6 +27,10 @@ pub(crate) struct Transfer {
     chosen: Option<usize>,
     /// What the present terminal has been given, and has counted.
     terminal: TerminalState,
+    /// The object that has received pages, and is not done.
+    receiving: Option<usize>,
+    /// The object that has received pages, and is not done.
+    receiving: Option<usize>,
     has_heard_fax: bool,
     has_announced_poll: bool,
     is_complete: bool,
@@ -63,6 +67,8 @@ impl Transfer {
             news: Vec::new(),
             chosen: None,
             terminal: TerminalState::default(),
+            receiving: None,
+            receiving: None,
             has_heard_fax: false,
             has_announced_poll: false,
             is_complete: false,
@@ -148,6 +154,14 @@ impl Transfer {
             self.failure = Some(Outcome::Refused(cause));
         }
         self.is_complete = false;
+        // Once we are polled, nothing more will come.
+        if let Some(object) = self.receiving.take_if(|_| !is_incoming) {
+            self.news.push(News::ObjectDone { object });
+        }
+        // Once we are polled, nothing more will come.
+        if let Some(object) = self.receiving.take_if(|_| !is_incoming) {
+            self.news.push(News::ObjectDone { object });
+        }
         self.news.push(News::Negotiated(terms));
         // Pages come to the caller only by polling.
         if is_incoming == self.job.is_calling && !self.has_announced_poll {
@@ -194,11 +208,13 @@ impl Transfer {
             .inbox
             .store(index, &self.job.local_id, &t30.remote_id())?;
         self.news.push(News::Page { object, bad_rows });
-        self.is_complete = signal == dcs::EOP;
+        (self.is_complete, self.receiving) = (signal == dcs::EOP, Some(object));
         if self
             .inbox
             .close_object(signal == dcs::EOM, self.is_complete)
         {
+            self.receiving = None;
+            self.receiving = None;
             self.news.push(News::ObjectDone { object });
         }
         Ok(())

@@ -36,12 +36,13 @@ pub use phrase::{Phrase, Spoken, VOCABULARY};
 pub use reply::{Ending, Event, Outcome};
 pub use request::{DialogStart, Document, Marked, Operation, Request, ScriptSource};
 pub use script::{
-    Access, Action, Actions, Agc, AgentProtocol, Clip, Collect, CollectEvent, Condition, Cpa,
-    Digits, DtmfGen, End, Filter, Gain, GainEvent, Gate, Group, Iterations, Kind, MuteEvent,
-    Namelist, Node, Pattern, Play, PlayEvent, PlayItem, Press, Primitive, Reaction, Record,
-    RecordEvent, RecordTrack, Role, Script, SendEvent, Shadow, Sine, Step, Target, TerminateEvent,
-    Tone, ToneGen, Topology, TypedEvent, Vad, VadEvent, VadRule, Values, Variables, VideoWishes,
-    WebSocket,
+    Access, Action, Actions, Agc, AgentProtocol, Caption, CaptionStyle, Clip, Collect,
+    CollectEvent, Condition, Cpa, Digits, DtmfGen, End, Fax, FaxDetect, FaxObjects, FaxReports,
+    FaxResult, FaxStatus, FaxTerms, Filter, Gain, GainEvent, Gate, Group, Iterations, Kind,
+    MuteEvent, Namelist, Node, Pattern, Play, PlayEvent, PlayItem, Press, Primitive, Reaction,
+    ReceiveObject, Record, RecordEvent, RecordTrack, Role, Script, SendEvent, SendObject, Shadow,
+    Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, TypedEvent, Vad, VadEvent,
+    VadRule, Values, Variables, VideoWishes, WebSocket,
 };
 pub use stream::{
     AgcLevels, Direction, Medium, PartyType, Stream, StreamClamp, StreamGain, StreamProperties,

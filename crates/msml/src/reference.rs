@@ -1,6 +1,6 @@
 //! Keeps `docs/language.md` true to the tables of this crate.
 
-use crate::parse::grammar::{OTHER_SPELLINGS, REPLY_ONLY, RULES, Rule, UNBUILT};
+use crate::parse::grammar::{OTHER_SPELLINGS, REPLY_ONLY, RULES, Rule};
 use crate::{Dialect, Kind, Limits, Parsed, Phrase, Spoken, Style};
 
 const PAGE: &str = include_str!("../../../docs/language.md");
@@ -72,9 +72,7 @@ fn every_primitive_may_stand_in_a_group_and_every_exit_handler_may_send() {
 }
 
 #[test]
-fn it_names_what_is_refused_and_every_other_spelling() {
-    let unsupported = rows("| Code |").into_iter().find(|row| row[0] == "402");
-    assert_eq!(names(unsupported.unwrap()[1]), UNBUILT);
+fn it_names_what_only_the_server_writes_and_every_other_spelling() {
     let reply_only = PAGE
         .lines()
         .find(|line| line.starts_with("Only the server writes"));
@@ -96,7 +94,7 @@ fn it_lists_exactly_the_result_codes() {
 fn it_lists_exactly_the_shadow_variables() {
     let listed = rows("| Variable |").into_iter().map(|row| {
         let (class, field) = names(row[0])[0].split_once('.').unwrap();
-        (Kind::from_name(class).unwrap(), field)
+        (Kind::of_variables(class).unwrap(), field)
     });
     assert!(listed.eq(crate::script::VARIABLES.iter().map(|each| (each.0, each.1))));
 }

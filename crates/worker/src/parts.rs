@@ -6,7 +6,21 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[&SPEECH, &VIDEO];
+pub const PARTS: &[&Part] = &[&FAX, &SPEECH, &VIDEO];
+
+pub const FAX: Part = Part {
+    name: "fax",
+    needs: &[
+        Need::Worker {
+            program: "media_fax",
+            package: "media-server-fax",
+        },
+        Need::Library {
+            soname: "libspandsp.so.2",
+            package: "libspandsp2",
+        },
+    ],
+};
 
 /// Its models come from `media_server models`.
 pub const SPEECH: Part = Part {

@@ -48,6 +48,7 @@
  * @property {{code: string, description: string}[]} [problems]
  * @property {{name: string, ended: string | null, status: number | null}[]} [dialogs]
  * @property {string[]} [recordings]
+ * @property {{mode: string, rate: number | null, pages: number, result: string}[]} [faxes]
  * @property {string[]} [peers]
  * @property {number | null} [mos]
  * @property {string | null} [codec]

@@ -61,6 +61,12 @@ function facts(call, actors) {
     ["Joined to", streams.length > 0 ? [] : (call.peers ?? []).map((id) => html("div", {}, link(id)))],
     ["Dialogs", [...past.map(pastDialog), ...dialogs.filter(({ kind }) => kind === "dialog").map(dialog)]],
     ["Recordings", (call.recordings ?? []).map((uri) => html("div", {}, uri))],
+    [
+      "Faxes",
+      (call.faxes ?? []).map(({ mode, rate, pages, result }) =>
+        html("div", {}, `${result}: ${pages} pages over ${mode} at ${rate ?? 0} bit/s`),
+      ),
+    ],
     ["Quality", typeof call.mos === "number" ? `MOS ${call.mos.toFixed(1)}, estimated` : ""],
   ];
   const known = all.filter(([, value]) => value.length > 0);

@@ -1,5 +1,6 @@
 //! One call's tracks and transports, and their part in a step.
 
+mod fax;
 mod handle;
 
 use std::time::{Duration, Instant};
@@ -11,6 +12,8 @@ use rtp::{
 };
 use sound::{Converter, Frame};
 
+pub use self::fax::FaxConnection;
+use self::fax::FaxLine;
 pub use self::handle::Leg;
 use crate::member::{Event, Events};
 use crate::patch::{self, PatchState, Position, Tick};
@@ -44,6 +47,7 @@ pub(crate) struct LegState {
     voice: Frame,
     /// The peer may send in another agreed codec than the one that we send.
     converter: Converter,
+    fax: Option<Box<FaxLine>>,
 }
 
 impl LegState {
@@ -120,10 +124,19 @@ impl LegState {
     ) {
         self.voice.set_silent();
         let rate = self.rate();
-        let Some(mut audio) = self.media.audio_channel() else {
-            return self.media.discard_unclaimed(now, &mut scratch.inbox);
+        let (line, inbox) = (self.fax.as_deref_mut(), &mut scratch.inbox);
+        if fax::step_t38(&mut self.media, line, period, now, inbox) {
+            return;
+        }
+        let mut audio = self.media.audio_channel();
+        match (&mut self.fax, &mut audio) {
+            (Some(line), audio) => line.receive(audio.as_mut(), period, now, inbox),
+            (None, Some(audio)) => audio.receive(now, inbox),
+            (None, None) => {}
+        }
+        let Some(mut audio) = audio else {
+            return self.media.discard_unclaimed(now, inbox);
         };
-        audio.receive(now, &mut scratch.inbox);
         audio.pull(period, wanted.then_some(&mut self.voice));
         self.converter.convert(&mut self.voice, rate);
     }
@@ -185,6 +198,9 @@ impl LegState {
         patch::run_beside(patches, |_| &self.voice, &mut ear, tick);
         self.voice.set_silent();
         patch::run_in_path(patches, Position::Ear, &mut ear, tick);
+        if let Some(line) = &mut self.fax {
+            line.speak(&mut ear, tick.period, tick.rate);
+        }
         for &index in inbound {
             streams[index].deliver_dtmf(tick.dtmf_blocked, &mut tick.tools.keys);
         }
@@ -194,7 +210,8 @@ impl LegState {
             }
         }
         if let Some(mut audio) = self.media.audio_channel() {
-            for &signal in &tick.tools.keys {
+            // A digit would take the place of the modem's signal.
+            for &signal in tick.tools.keys.iter().filter(|_| self.fax.is_none()) {
                 audio.send_dtmf(signal);
             }
             if let Some(origin) = tick.origin.take() {

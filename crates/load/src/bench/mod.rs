@@ -111,11 +111,15 @@ impl Bench {
     /// Unless it is named, a scenario is left out for a build that lacks its worker.
     fn measure_workers(&self, meter: &Meter<'_>, watch: &impl Fn(&str)) -> Result<Vec<String>> {
         let is_wanted = |name: &str, worker: &str| {
-            let is_default = self.scenarios.is_empty() && meter.program.with_file_name(worker).is_file();
+            let is_default =
+                self.scenarios.is_empty() && meter.program.with_file_name(worker).is_file();
             is_default || self.scenarios.iter().any(|each| each == name)
         };
         let (mut tables, mut grids) = (Vec::new(), String::new());
-        for (name, side) in layouts::GRIDS.into_iter().filter(|(name, _)| is_wanted(name, "media_video")) {
+        for (name, side) in layouts::GRIDS
+            .into_iter()
+            .filter(|(name, _)| is_wanted(name, "media_video"))
+        {
             let runs = (1..=self.repeats).map(|repeat| {
                 ensure!(!(meter.stop)(), "interrupted");
                 watch(&format!("{repeat} of {}: {name}", self.repeats));
@@ -128,7 +132,9 @@ impl Bench {
         }
         if is_wanted(SPEECH, "media_speech") {
             watch(SPEECH);
-            let lines = speech::measure(meter, self.repeats).context(SPEECH)?.join(" |\n| ");
+            let lines = speech::measure(meter, self.repeats)
+                .context(SPEECH)?
+                .join(" |\n| ");
             tables.push(format!("| Figure | Value |\n|---|---|\n| {lines} |\n"));
         }
         if is_wanted(fax::NAME, "media_fax") {

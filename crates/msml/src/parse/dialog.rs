@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::element::Element;
-use super::{Reader, collect, cpa, media, tones, transform, websocket};
+use super::{Reader, collect, cpa, fax, media, tones, transform, websocket};
 use crate::{
     Action, Actions, Code, CollectEvent, Error, Group, Iterations, Kind, Namelist, Node, Primitive,
     Reaction, Script, SendEvent, Step, Target, Topology,
@@ -135,6 +135,9 @@ impl Scope<'_> {
             Kind::Agc => Primitive::Agc(transform::agc(element)?.into()),
             Kind::Gate => Primitive::Gate(transform::gate(element)?.into()),
             Kind::Clamp => Primitive::Clamp(transform::filter(element).into()),
+            Kind::FaxDetect => Primitive::FaxDetect(fax::detect(element, self)?.into()),
+            Kind::FaxSend => Primitive::FaxSend(fax::send(element)?.into()),
+            Kind::FaxReceive => Primitive::FaxReceive(fax::receive(element)?.into()),
             Kind::Relay => Primitive::Relay(transform::filter(element).into()),
             Kind::WebSocket => Primitive::WebSocket(websocket::read(element, self)?.into()),
         })

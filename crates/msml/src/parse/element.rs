@@ -23,6 +23,8 @@ pub(super) struct Element {
     /// Attributes that were ignored as unknown but look like these, for when one is then missed.
     misspelt: Vec<&'static str>,
     pub(super) children: Vec<Element>,
+    /// The text of a `<format>`.
+    pub(super) own_text: String,
     /// Of `<tts>` and `<grammar>`, which hold another language: the element as it was written.
     pub(super) content: Option<Box<super::tree::Node>>,
     /// Linting has left a faulty child out, so what remains may seem too little.
@@ -38,6 +40,7 @@ impl Element {
             attributes: Vec::new(),
             misspelt: Vec::new(),
             children: Vec::new(),
+            own_text: String::new(),
             content: None,
             has_lost_child: false,
             position,

@@ -30,8 +30,9 @@ const PANE: Names = &["videolayout", "selector"];
 const HANDLER: Names = &[
     "dialogstart", "moml", "groupexit", "playexit", "recordexit", "dtmfexit", "dtmfgenexit",
     "tonegenexit", "pattern", "detect", "noinput", "nomatch", "voice", "silence", "tvoice",
-    "tsilence", "cpaexit", "match", "speechexit", "websocketexit",
+    "tsilence", "cpaexit", "match", "speechexit", "websocketexit", "faxdetectexit",
 ];
+const FAX: Names = &["faxsend", "faxrcv"];
 const VAD_RULE: Names = &["len", "sen", "iterate"];
 
 #[rustfmt::skip]
@@ -123,6 +124,24 @@ pub(crate) const RULES: &[Rule] = &[
     rule("header", &["websocket"], &["name", "value"]),
     rule("websocketexit", &["websocket"], &[]),
 
+    rule("faxdetect", DIALOG, &["id"]),
+    rule("faxdetectexit", &["faxdetect"], &[]),
+    rule("faxsend", DIALOG, &["id", "lclid", "minspeed", "maxspeed", "ecm"]),
+    rule("faxrcv", DIALOG, &["id", "lclid", "ecm"]),
+    rule("sendobj", &["faxsend", "txpoll"], &["objuri", "startpage", "pagecount"]),
+    rule("rcvobj", &["faxrcv", "rxpoll"], &["objuri", "maxpages"]),
+    rule("rxpoll", &["faxsend"], &["rmtid"]),
+    rule("txpoll", &["faxrcv"], &["rmtid"]),
+    rule("hdrfooter", &["faxsend", "faxrcv", "rxpoll", "txpoll"], &["type", "style"]),
+    rule("format", &["hdrfooter"], &[]),
+    rule("faxstart", FAX, &[]),
+    rule("faxnegotiate", FAX, &[]),
+    rule("faxpagedone", FAX, &[]),
+    rule("faxobjectdone", FAX, &[]),
+    rule("faxopcomplete", FAX, &[]),
+    rule("faxpollstarted", FAX, &[]),
+    rule("faxpollstart", FAX, &[]),
+
     rule("join", REQUEST, &["id1", "id2", "duplex", "mark"]),
     rule("modifystream", REQUEST, &["id1", "id2", "mark"]),
     rule("unjoin", REQUEST, &["id1", "id2", "mark"]),
@@ -155,15 +174,6 @@ pub(crate) const RULES: &[Rule] = &[
     rule("selector", &["videolayout"], &[
         "id", "method", "status", "si", "speakersees", "blankothers",
     ]),
-];
-
-/// Fax.
-#[rustfmt::skip]
-pub(crate) const UNBUILT: Names = &[
-    "faxdetect", "faxdetectexit", "faxsend",
-    "faxrcv", "faxrecv", "sendobj", "rcvobj", "hdrfooter", "format", "rxpoll", "txpoll",
-    "faxstart", "faxnegotiate", "faxpagedone", "faxobjectdone", "faxopcomplete", "faxpollstart",
-    "faxpollstarted",
 ];
 
 /// Elements that only a server writes.
@@ -248,10 +258,6 @@ fn place(node: &Node, parent: &Rule) -> Result<&'static Rule, Error> {
     if let Some(rule) = named(name).find(fits) {
         return Ok(rule);
     }
-    if find(UNBUILT, name).is_some() {
-        let description = format!("<{name}> is not supported: this server has no fax");
-        return Err(refuse(node, Code::UnsupportedElement, description));
-    }
     if named(name).next().is_some() || find(REPLY_ONLY, name).is_some() {
         let description = format!("<{name}> is not allowed in <{parent}>");
         return Err(refuse(node, Code::ForbiddenContent, description));
@@ -265,6 +271,7 @@ fn place(node: &Node, parent: &Rule) -> Result<&'static Rule, Error> {
 
 fn with_attributes(node: Node, rule: &'static Rule, reader: &mut Reader) -> Element {
     let mut element = Element::new(rule, node.name, node.position);
+    element.own_text = node.text;
     for (written, value) in node.attributes {
         if let Some(name) = find(rule.attributes, &written) {
             element.set(name, value);

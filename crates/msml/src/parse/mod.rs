@@ -8,6 +8,7 @@ mod conference;
 mod cpa;
 mod dialog;
 mod element;
+mod fax;
 mod format;
 pub(crate) mod grammar;
 mod hint;

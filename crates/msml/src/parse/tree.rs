@@ -13,7 +13,7 @@ const MOST_ATTRIBUTES: usize = 64;
 const PREFIX_MARK: char = '·';
 
 /// Text counts only in and below these.
-const WITH_TEXT: [&str; 3] = ["tts", "speak", "grammar"];
+const WITH_TEXT: [&str; 4] = ["tts", "speak", "grammar", "format"];
 
 /// An element as it was written, less its prefixes.
 pub(super) struct Node {

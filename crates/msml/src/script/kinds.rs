@@ -6,6 +6,7 @@ use super::cpa::Cpa;
 use super::events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };
+use super::fax::{Fax, FaxDetect};
 use super::primitives::{Agc, Collect, DtmfGen, Filter, Gain, Gate, Play, Record, ToneGen, Vad};
 use super::websocket::WebSocket;
 use crate::speech::{Speech, SpeechEvent};
@@ -111,6 +112,9 @@ primitives! {
     Relay(Filter): "relay", Transform, takes TerminateEvent;
     WebSocket(WebSocket): "websocket", Duplex, takes TerminateEvent;
     Cpa(Cpa): "cpa", Sink, takes TerminateEvent;
+    FaxDetect(FaxDetect): "faxdetect", Sink, takes TerminateEvent;
+    FaxSend(Fax): "faxsend", Sink, takes TerminateEvent;
+    FaxReceive(Fax): "faxrcv" or "faxrecv", Sink, takes TerminateEvent;
 }
 
 impl Primitive {
@@ -138,6 +142,9 @@ impl Primitive {
             | Self::Gate(_)
             | Self::Clamp(_)
             | Self::WebSocket(_)
+            | Self::FaxDetect(_)
+            | Self::FaxSend(_)
+            | Self::FaxReceive(_)
             | Self::Relay(_) => &[],
         }
     }
@@ -150,6 +157,7 @@ impl Primitive {
             Self::Record(record) => {
                 (record.destinations().map(|uri| (uri, Access::Write))).collect()
             }
+            Self::FaxSend(fax) | Self::FaxReceive(fax) => fax.uris().collect(),
             Self::Collect(_)
             | Self::DtmfGen(_)
             | Self::ToneGen(_)
@@ -160,6 +168,7 @@ impl Primitive {
             | Self::Gate(_)
             | Self::Clamp(_)
             | Self::WebSocket(_)
+            | Self::FaxDetect(_)
             | Self::Relay(_) => Vec::new(),
         }
     }
@@ -169,6 +178,12 @@ impl Kind {
     /// Transforms never end by themselves, and do not keep a group open.
     pub fn is_transform(self) -> bool {
         self.role() == Role::Transform
+    }
+
+    /// The kind whose variables start so. Both directions of a fax set `fax.*`.
+    pub(crate) fn of_variables(class: &str) -> Option<Self> {
+        (class.eq_ignore_ascii_case("fax").then_some(Self::FaxSend))
+            .or_else(|| Self::from_name(class))
     }
 
     pub(crate) fn from_name(name: &str) -> Option<Self> {

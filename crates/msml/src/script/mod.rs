@@ -2,6 +2,7 @@
 
 mod cpa;
 mod events;
+mod fax;
 mod kinds;
 mod primitives;
 mod variables;
@@ -13,6 +14,10 @@ use std::sync::Arc;
 pub use cpa::Cpa;
 pub use events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
+};
+pub use fax::{
+    Caption, CaptionStyle, Fax, FaxDetect, FaxObjects, FaxReports, FaxResult, FaxStatus, FaxTerms,
+    ReceiveObject, SendObject,
 };
 pub use kinds::{Access, Kind, Primitive, Role, TypedEvent};
 pub use primitives::{

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use formats::Digit;
 
+use super::fax::{FaxField, FaxStatus};
 use crate::Kind;
 use crate::speech::Found;
 
@@ -70,6 +71,12 @@ pub enum Shadow {
     DtmfGen(End),
     ToneGen(End),
     WebSocket(End),
+    FaxDetect {
+        /// `CNG`, `CED` or nothing.
+        tone: &'static str,
+        end: End,
+    },
+    Fax(Box<FaxStatus>),
     Cpa {
         result: Arc<str>,
         end: End,
@@ -114,11 +121,13 @@ impl Shadow {
             Self::DtmfGen(_) => Kind::DtmfGen,
             Self::ToneGen(_) => Kind::ToneGen,
             Self::WebSocket(_) => Kind::WebSocket,
+            Self::FaxDetect { .. } => Kind::FaxDetect,
+            Self::Fax(_) => Kind::FaxSend,
             Self::Cpa { .. } => Kind::Cpa,
         }
     }
 
-    fn end(&self) -> &End {
+    fn end(&self) -> Option<&End> {
         match self {
             Self::Play { end, .. }
             | Self::Record { end, .. }
@@ -127,13 +136,17 @@ impl Shadow {
             | Self::Cpa { end, .. }
             | Self::DtmfGen(end)
             | Self::WebSocket(end)
-            | Self::ToneGen(end) => end,
+            | Self::FaxDetect { end, .. }
+            | Self::ToneGen(end) => Some(end),
+            Self::Fax(_) => None,
         }
     }
 
     fn value(&self, field: Field) -> Option<Value> {
         match (self, field) {
-            (_, Field::End) => Some(Value::End(self.kind(), self.end().clone())),
+            (_, Field::End) => Some(Value::End(self.kind(), self.end()?.clone())),
+            (Self::FaxDetect { tone, .. }, Field::Tone) => Some(Value::Text((*tone).into())),
+            (Self::Fax(status), Field::Fax(field)) => status.value(field),
             (Self::Play { amount, .. }, Field::Length) => Some(Value::Time(*amount)),
             (Self::Record { length, .. }, Field::Length) => Some(Value::Time(*length)),
             (Self::Record { id, .. }, Field::RecordId) => Some(Value::Text(id.clone())),
@@ -173,6 +186,8 @@ impl Shadow {
                 | Self::Cpa { .. }
                 | Self::DtmfGen(_)
                 | Self::WebSocket(_)
+                | Self::FaxDetect { .. }
+                | Self::Fax(_)
                 | Self::ToneGen(_),
                 _,
             ) => None,
@@ -188,6 +203,8 @@ pub(crate) enum Field {
     Digits,
     Last,
     Answer,
+    Tone,
+    Fax(FaxField),
     Results,
     Text,
     Value,
@@ -214,6 +231,51 @@ pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
     (Kind::WebSocket, "end", Field::End),
     (Kind::Cpa, "result", Field::Answer),
     (Kind::Cpa, "end", Field::End),
+    (Kind::FaxDetect, "tone", Field::Tone),
+    (Kind::FaxDetect, "end", Field::End),
+    (Kind::FaxSend, "rmtid", Field::Fax(FaxField::RemoteId)),
+    (Kind::FaxSend, "rate", Field::Fax(FaxField::Rate)),
+    (
+        Kind::FaxSend,
+        "resolution",
+        Field::Fax(FaxField::Resolution),
+    ),
+    (Kind::FaxSend, "pagesize", Field::Fax(FaxField::PageSize)),
+    (Kind::FaxSend, "encoding", Field::Fax(FaxField::Encoding)),
+    (Kind::FaxSend, "ecm", Field::Fax(FaxField::Ecm)),
+    (
+        Kind::FaxSend,
+        "pagebadlines",
+        Field::Fax(FaxField::PageBadLines),
+    ),
+    (
+        Kind::FaxSend,
+        "objbadlines",
+        Field::Fax(FaxField::ObjectBadLines),
+    ),
+    (
+        Kind::FaxSend,
+        "opbadlines",
+        Field::Fax(FaxField::OperationBadLines),
+    ),
+    (Kind::FaxSend, "objuri", Field::Fax(FaxField::ObjectUri)),
+    (
+        Kind::FaxSend,
+        "resendcount",
+        Field::Fax(FaxField::ResendCount),
+    ),
+    (
+        Kind::FaxSend,
+        "totalpages",
+        Field::Fax(FaxField::TotalPages),
+    ),
+    (
+        Kind::FaxSend,
+        "totalobjects",
+        Field::Fax(FaxField::TotalObjects),
+    ),
+    (Kind::FaxSend, "duration", Field::Fax(FaxField::Duration)),
+    (Kind::FaxSend, "result", Field::Fax(FaxField::Result)),
 ];
 
 /// The names of the variables that go with an event.
@@ -247,7 +309,7 @@ impl Name {
             Some((id, field)) => (Some(id.into()), field),
             None => (None, rest),
         };
-        let kind = Kind::from_name(class);
+        let kind = Kind::of_variables(class);
         let known = VARIABLES
             .iter()
             .find(|each| Some(each.0) == kind && each.1 == field);

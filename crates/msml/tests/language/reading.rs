@@ -156,7 +156,23 @@ fn each_fault_in_a_request_has_its_code_and_is_named() {
 fn each_fault_in_a_dialog_has_its_code_and_is_named() {
     for (code, named, dialog) in [
         (403, "tts", "<play><tts/></play>"),
-        (402, "faxsend", "<faxsend/>"),
+        (403, "sendobj", "<faxsend/>"),
+        (403, "rcvobj", "<faxrecv><faxstart/></faxrecv>"),
+        (
+            408,
+            "rmtid",
+            "<faxsend><rxpoll><rcvobj objuri='a'/></rxpoll></faxsend>",
+        ),
+        (
+            410,
+            "lclid",
+            "<faxrcv lclid='123456789012345678901'><rcvobj objuri='a'/></faxrcv>",
+        ),
+        (
+            410,
+            "minspeed",
+            "<faxsend minspeed='9600' maxspeed='4800'><sendobj objuri='a'/></faxsend>",
+        ),
         (403, "play", "<play><playexit/></play>"),
         (403, "group", "<group topology='serial'/>"),
         (403, "tone1", "<tonegen><tone duration='1s'/></tonegen>"),
