@@ -3,17 +3,19 @@ BUILD_PACKAGES := gcc libc6-dev
 # Each worker has a file in conf/workers. `make run WORKERS=` leaves them out.
 WORKERS := $(basename $(notdir $(wildcard conf/workers/*.control)))
 worker_packages = $(shell sed -n 's/^$(1): //p' /dev/null $(WORKERS:%=conf/workers/%.control) | tr -d ,)
-RUN_PACKAGES := $(BUILD_PACKAGES) $(call worker_packages,Build-Depends) $(call worker_packages,Depends)
+# The server loads these if they are there.
+CODEC_PACKAGES := libopencore-amrnb0 libopencore-amrwb0 libvo-amrwbenc0 libbcg729-0
+RUN_PACKAGES := $(BUILD_PACKAGES) $(CODEC_PACKAGES) $(call worker_packages,Build-Depends) $(call worker_packages,Depends)
 # Only media_phone links the sound card's library.
 WORKSPACE_PACKAGES := $(RUN_PACKAGES) pkg-config libasound2-dev
 # Other builds of Node.js bring an npm of their own, with which Debian's conflicts.
 LINT_PACKAGES := $(WORKSPACE_PACKAGES) shellcheck python3-venv $(if $(shell command -v npm),,npm)
 TEST_PACKAGES := $(LINT_PACKAGES) sip-tester sox ffmpeg baresip-core tshark openssl asterisk-core-sounds-en-wav
-TEST_PACKAGES += chromium-headless-shell kamailio prometheus $(call worker_packages,Test-Depends)
+TEST_PACKAGES += chromium-headless-shell kamailio prometheus rtpengine-daemon $(call worker_packages,Test-Depends)
 CLUSTER_PACKAGES := $(BUILD_PACKAGES) kamailio
 DEB_PACKAGES := $(WORKSPACE_PACKAGES) dpkg-dev
 # libFuzzer is written in C++.
-FUZZ_PACKAGES := $(BUILD_PACKAGES) g++
+FUZZ_PACKAGES := $(BUILD_PACKAGES) $(CODEC_PACKAGES) g++
 
 # The end-to-end tests mostly wait for sound to pass, so more of them run than there may be cores.
 TEST_THREADS := 4
@@ -132,7 +134,7 @@ soak:
 	cargo run --release -- soak $(SOAK)
 
 bench:
-	$(call set_up,$(RUN_PACKAGES) sip-tester)
+	$(call set_up,$(RUN_PACKAGES) sip-tester ffmpeg)
 	cargo build --release $(addprefix --package ,media_server $(WORKERS))
 	"$(TARGET)/release/media_server" bench $(BENCH)
 

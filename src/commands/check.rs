@@ -37,6 +37,10 @@ impl Check {
                 writeln!(out, "{line}")?;
             }
         }
+        let left_out = settings.rtp.codecs.left_out();
+        if !left_out.is_empty() {
+            writeln!(out, "note: rtp.codecs leaves out {}", left_out.join(", "))?;
+        }
         for part in worker::parts::survey() {
             writeln!(out, "{part}")?;
         }

@@ -19,6 +19,7 @@ const EXAMPLES: &str = "\
 Outputs, by extension:
   .wav                  sound in any codec below; pcm16 unless --codec says otherwise
   .ulaw .alaw .vox      headerless sound
+  .amr .awb .g729       AMR, AMR-WB, and bare G.729 frames
   .pcm .raw .g726       headerless sound in the codec that --codec names
   .mp4 .3gp .m4a        pictures, and sound as 16-bit PCM; .m4a takes only the sound
   .vid .h263 .h264      pictures alone
@@ -153,7 +154,7 @@ impl Convert {
             ("h263" | "263", _) => Target::Pictures(Container::Headerless, Some(VideoCodec::H263)),
             ("h264" | "264", _) => Target::Pictures(Container::Headerless, Some(VideoCodec::H264)),
             _ => bail!(
-                "{}: the extension must be .wav, .ulaw, .alaw, .vox, .pcm, .raw, .g726, .mp4, .3gp, \
+                "{}: the extension must be .wav, .ulaw, .alaw, .vox, .amr, .awb, .g729, .pcm, .raw, .g726, .mp4, .3gp, \
                  .m4a, .vid, .h263 or .h264",
                 self.output.display()
             ),

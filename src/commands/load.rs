@@ -48,7 +48,7 @@ pub(super) struct Load {
     #[arg(long, default_value = "play", value_name = "KIND[=SHARE],...")]
     mix: Mix,
 
-    /// Calls take these in turn: PCMU, PCMA, G722, opus, G726-32, L16
+    /// Calls take these in turn: PCMU, PCMA, G722, opus, G726-32, L16, AMR-WB, AMR, G729, GSM
     #[arg(long, default_value = "PCMU", value_name = "NAME,...")]
     #[arg(value_delimiter = ',', value_parser = load::codec_named)]
     codec: Vec<AudioCodec>,

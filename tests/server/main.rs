@@ -21,6 +21,7 @@ mod layouts;
 mod load;
 mod lost_peers;
 mod media_faults;
+mod mobile_calls;
 mod monitoring;
 mod operating;
 mod pages;

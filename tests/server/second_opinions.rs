@@ -21,7 +21,7 @@ fn eventful_call(server: &Server) -> (Vec<Entry>, BarePhone) {
     let answer = call.send(&invite).unwrap();
     call.acknowledge(&invite, &answer.with_body(SDP, ""))
         .unwrap();
-    let unusable = phone.sdp().replace("RTP/AVP 0", "RTP/AVP 18");
+    let unusable = phone.sdp().replace("RTP/AVP 0", "RTP/AVP 4");
     let statuses = [
         call.send(&call.request(Method::Options)),
         call.send(&call.request(Method::Update)),

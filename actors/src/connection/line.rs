@@ -169,13 +169,18 @@ impl Line {
 }
 
 pub(super) fn call_settings(settings: &Settings) -> sip::Settings {
-    let names = CODECS.iter().map(|row| row.name);
+    let installed = CODECS
+        .iter()
+        .filter(|row| row.codec.audio().is_none_or(sound::is_installed));
+    let names = installed.map(|row| row.name);
     // With no worker to convert for it, a phone that has only VP8 does better with audio alone.
     let has_video_worker = worker::parts::VIDEO.check().is_ok();
     let names = names.filter(|&name| has_video_worker || name != "VP8");
     let allowed = names.filter(|name| settings.rtp.codecs.allows(name));
     sip::Settings {
-        codecs: sip::Codecs::from_names(allowed).expect("the names are the table's own"),
+        codecs: sip::Codecs::from_names(allowed)
+            .expect("the names are the table's own")
+            .preferring(&settings.rtp.prefer.names()),
         requires_srtp: settings.rtp.require_srtp,
         takes_t38: settings.fax.t38 != settings::T38::Off,
         queued_info_bytes: MOST_EVENT_BYTES,

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use formats::{AudioCodec, MediaKind, Session};
+use formats::{AmrBand, AudioCodec, MediaKind, Session};
 use rtp::Statistics;
 
 use super::call_record::Problem;
@@ -167,6 +167,13 @@ fn impairment(codec: AudioCodec) -> (f64, f64) {
         AudioCodec::G726 { bits: 3, .. } => (25.0, 25.1),
         AudioCodec::G726 { bits: 4, .. } => (7.0, 25.1),
         AudioCodec::G726 { .. } => (2.0, 25.1),
+        AudioCodec::Amr {
+            band: AmrBand::Wide,
+            ..
+        } => (0.0, 10.0),
+        AudioCodec::Amr { .. } => (5.0, 10.0),
+        AudioCodec::G729 => (11.0, 19.0),
+        AudioCodec::Gsm => (20.0, 10.0),
     }
 }
 

@@ -3,8 +3,8 @@
 use std::net::{IpAddr, SocketAddr};
 
 use formats::{
-    AudioCodec, AudioSession, EventFormat, KeyFrameRequest, PayloadType, Route, VideoPacking,
-    VideoSession,
+    AmrFraming, AudioCodec, AudioSession, EventFormat, KeyFrameRequest, PayloadType, Route,
+    VideoPacking, VideoSession,
 };
 use sdp_types::{Media, Session};
 
@@ -104,7 +104,11 @@ impl Medium {
 
     /// The payload types of `codec`, and of telephone-event at its clock rate.
     pub(crate) fn audio_numbers(&self, codec: AudioCodec) -> Option<(u8, Option<u8>)> {
-        let sound = self.named("audio", audio_name(codec), audio_number(codec));
+        let mut sound = self.named("audio", audio_name(codec), audio_number(codec));
+        if let AudioCodec::Amr { framing, .. } = codec {
+            let is_aligned = framing == AmrFraming::OctetAligned;
+            sound.retain(|format| format.parameters.contains("octet-align=1") == is_aligned);
+        }
         let events = self.named("audio", events_name(codec), FIRST_DYNAMIC);
         let first = |formats: Vec<&Format>| formats.first().map(|format| format.number);
         Some((first(sound)?, first(events)))

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
-use formats::{AudioCodec, Codec, CodecInfo, Law, VideoPacking};
+use formats::{AmrFraming, AudioCodec, Codec, CodecInfo, Law, VideoPacking};
 
 use crate::{Description, Error, Result};
 
@@ -162,6 +162,13 @@ impl Offer {
             format!("m=audio {port} RTP/AVP {number}"),
             format!("a=rtpmap:{number} {}{channels}", audio_name(codec)),
         ];
+        if let AudioCodec::Amr {
+            framing: AmrFraming::OctetAligned,
+            ..
+        } = codec
+        {
+            lines.push(format!("a=fmtp:{number} octet-align=1"));
+        }
         if let Some(events) = events {
             lines[0] += &format!(" {events}");
             lines.push(format!("a=rtpmap:{events} {}", events_name(codec)));

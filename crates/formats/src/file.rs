@@ -1,6 +1,6 @@
 //! What a request says about a file.
 
-use crate::{Law, SampleRate, VideoCodec};
+use crate::{AmrBand, Law, SampleRate, VideoCodec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Container {
@@ -30,6 +30,10 @@ pub enum Encoding {
     G726 {
         bits: u8,
     },
+    /// In a file of its own kind, which opens with `#!AMR`.
+    Amr(AmrBand),
+    /// Bare frames of 10 bytes.
+    G729,
 }
 
 /// The `format`, `audiosamplerate` and `audiosamplesize` attributes. A file's own header wins over them.

@@ -8,8 +8,8 @@ mod rate;
 mod session;
 
 pub use codec::{
-    AudioCodec, CODECS, Codec, CodecInfo, Form, G726Packing, Law, Parameters, StaticType,
-    VideoCodec, VideoPacking,
+    AmrBand, AmrFraming, AudioCodec, CODECS, Codec, CodecInfo, Form, G726Packing, Law, Parameters,
+    StaticType, VideoCodec, VideoPacking,
 };
 pub use digit::{Digit, DigitSet, Key};
 pub use file::{Container, Encoding, FormatHint};

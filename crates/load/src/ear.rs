@@ -38,6 +38,8 @@ struct Heard {
     source: u32,
     sequence: u16,
     at: Instant,
+    /// The next packet may come at any time.
+    begins_pause: bool,
 }
 
 impl Ear {
@@ -70,6 +72,7 @@ impl Ear {
             source: packet.ssrc(),
             sequence: packet.sequence_number(),
             at,
+            begins_pause: sound::ends_in_pause(self.codec, packet.payload()),
         };
         self.count(heard, tally);
         if packet.payload_type() == self.payload_type && self.is_sound(packet.payload()) {
@@ -97,7 +100,9 @@ impl Ear {
                 steps => {
                     tally.lost += steps as u64 - 1;
                     let interval = heard.at.duration_since(latest.at);
-                    tally.pacing.add(interval.abs_diff(PTIME * steps as u32));
+                    if !latest.begins_pause {
+                        tally.pacing.add(interval.abs_diff(PTIME * steps as u32));
+                    }
                 }
             }
         }

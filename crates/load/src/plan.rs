@@ -208,7 +208,12 @@ impl FromStr for Mix {
 
 /// By its name in SDP. L16 is at 16 kHz.
 pub fn codec_named(name: &str) -> Result<AudioCodec, String> {
-    named(name, &codecs())
+    let codec = named(name, &codecs())?;
+    let missing =
+        || format!("the library for {codec} is missing; `media_server check` names its package");
+    sound::is_installed(codec)
+        .then_some(codec)
+        .ok_or_else(missing)
 }
 
 /// One of each family of audio codecs.

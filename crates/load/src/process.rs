@@ -38,6 +38,36 @@ impl Process {
         memory_kib_of(self.id())
     }
 
+    /// The same, of all its living children.
+    pub(crate) fn childrens_memory_kib(&self) -> u64 {
+        let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+        let statuses =
+            entries.filter_map(|entry| fs::read_to_string(entry.path().join("status")).ok());
+        let children =
+            statuses.filter(|status| number_in(status, "PPid:") == Some(self.0.id().into()));
+        children
+            .filter_map(|status| number_in(&status, "RssAnon:"))
+            .sum()
+    }
+
+    /// Of the children that it has reaped.
+    pub(crate) fn childrens_cpu_time(&self) -> Result<Duration> {
+        /// Linux counts in hundredths of a second here, on every architecture that we run on.
+        const TICK_MS: u64 = 10;
+        let stat = fs::read_to_string(format!("/proc/{}/stat", self.0.id()))?;
+        let (_, fields) = stat
+            .rsplit_once(')')
+            .context("/proc has no name for the server")?;
+        let ticks = fields
+            .split_whitespace()
+            .skip(13)
+            .take(2)
+            .map(str::parse::<u64>);
+        Ok(Duration::from_millis(
+            TICK_MS * ticks.sum::<Result<u64, _>>()?,
+        ))
+    }
+
     /// What each leads to: `socket`, `pipe`, or a path.
     pub(crate) fn descriptors(&self) -> Result<Vec<String>> {
         let entries = fs::read_dir(format!("/proc/{}/fd", self.0.id()))?;
@@ -70,9 +100,7 @@ pub(crate) fn cpu_time_of(process: u32) -> Result<Duration> {
 /// What is resident, less the pages of the program's own file.
 pub(crate) fn memory_kib_of(process: u32) -> Result<u64> {
     let status = fs::read_to_string(format!("/proc/{process}/status"))?;
-    let line = (status.lines()).find_map(|line| line.strip_prefix("RssAnon:"));
-    let kib = line.and_then(|line| line.split_whitespace().next()?.parse().ok());
-    kib.context("the server's memory is not in /proc")
+    number_in(&status, "RssAnon:").context("the server's memory is not in /proc")
 }
 
 fn number_in(status: &str, key: &str) -> Option<u64> {

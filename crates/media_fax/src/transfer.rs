@@ -29,8 +29,6 @@ pub(crate) struct Transfer {
     terminal: TerminalState,
     /// The object that has received pages, and is not done.
     receiving: Option<usize>,
-    /// The object that has received pages, and is not done.
-    receiving: Option<usize>,
     has_heard_fax: bool,
     has_announced_poll: bool,
     is_complete: bool,
@@ -67,7 +65,6 @@ impl Transfer {
             news: Vec::new(),
             chosen: None,
             terminal: TerminalState::default(),
-            receiving: None,
             receiving: None,
             has_heard_fax: false,
             has_announced_poll: false,
@@ -158,10 +155,6 @@ impl Transfer {
         if let Some(object) = self.receiving.take_if(|_| !is_incoming) {
             self.news.push(News::ObjectDone { object });
         }
-        // Once we are polled, nothing more will come.
-        if let Some(object) = self.receiving.take_if(|_| !is_incoming) {
-            self.news.push(News::ObjectDone { object });
-        }
         self.news.push(News::Negotiated(terms));
         // Pages come to the caller only by polling.
         if is_incoming == self.job.is_calling && !self.has_announced_poll {
@@ -213,7 +206,6 @@ impl Transfer {
             .inbox
             .close_object(signal == dcs::EOM, self.is_complete)
         {
-            self.receiving = None;
             self.receiving = None;
             self.news.push(News::ObjectDone { object });
         }

@@ -106,6 +106,7 @@ pub struct Rtp {
     pub require_srtp: bool,
     pub allow: Networks,
     pub codecs: Codecs,
+    pub prefer: Codecs,
 }
 
 #[derive(Clone, Debug, PartialEq)]

@@ -122,8 +122,19 @@ fn rtp(keys: &mut Keys) -> Rtp {
         require_srtp: keys.value("rtp.require_srtp", "false"),
         allow: Networks(keys.list("rtp.allow", "0.0.0.0/0, ::/0")),
         codecs: Codecs(keys.list("rtp.codecs", &every_codec())),
+        prefer: Codecs(keys.list("rtp.prefer", "")),
     };
     keys.require(rtp.codecs.has_audio(), "rtp.codecs", "names no audio codec");
+    let are_on = rtp
+        .prefer
+        .names()
+        .iter()
+        .all(|name| rtp.codecs.allows(name));
+    keys.require(
+        are_on,
+        "rtp.prefer",
+        "names a codec that rtp.codecs leaves out",
+    );
     rtp
 }
 

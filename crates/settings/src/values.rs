@@ -230,6 +230,18 @@ impl Codecs {
         CodecInfo::named(name).is_some_and(|row| self.0.contains(&Family::of(row)))
     }
 
+    /// As `rtp.codecs` spells them, in the order in which they were given.
+    pub fn names(&self) -> Vec<&'static str> {
+        self.0.iter().map(|family| family.name).collect()
+    }
+
+    /// Those that the server has and this list does not.
+    pub fn left_out(&self) -> Vec<&'static str> {
+        let families = CodecInfo::families().into_iter();
+        let missing = families.filter(|row| !self.0.contains(&Family::of(row)));
+        missing.map(|row| row.family).collect()
+    }
+
     pub(crate) fn has_audio(&self) -> bool {
         self.0.iter().any(|family| family.kind == MediaKind::Audio)
     }

@@ -98,7 +98,7 @@ fn an_invite_that_we_cannot_serve_is_refused_before_ports_are_asked_for() {
         (invite(PCMU).with_body("text/plain", "hello"), 415),
         (invite(PCMU).with_body(SDP, "hello"), 400),
         (invite("m=audio many RTP/AVP 0"), 400),
-        (invite("m=audio 4000 RTP/AVP 18"), 488),
+        (invite("m=audio 4000 RTP/AVP 4"), 488),
     ] {
         let peer = Peer::dial(invite);
         assert_eq!((peer.statuses(), peer.needs), (vec![status], None));

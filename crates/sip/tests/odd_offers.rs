@@ -223,8 +223,76 @@ fn the_200_with_our_offer_fits_1300_bytes_over_udp_and_keeps_the_common_formats(
         "Record-Route",
         format!("<sip:127.0.0.3;lr;x={}>", "y".repeat(400)),
     ));
-    assert_eq!(
-        routed.lines("m=audio"),
-        Peer::answered(plain()).lines("m=audio")
+    assert!(routed.call.local_sdp().contains("G726-32/"));
+}
+
+const MOBILE: &str = "a=rtpmap:96 AMR-WB/16000\na=rtpmap:97 AMR/8000/1";
+
+fn preferring(families: &[&'static str], invite: sip::Request) -> Peer {
+    let codecs = sip::Codecs::default().preferring(families);
+    let mut peer = Peer::dial_with(
+        invite,
+        Transport::Udp,
+        Settings {
+            codecs,
+            ..Settings::default()
+        },
     );
+    peer.accept();
+    peer
+}
+
+#[test]
+fn the_codecs_of_mobile_networks_and_trunks_come_last_unless_they_are_preferred() {
+    for (preferred, offered, chosen) in [
+        (&[][..], "96 97 18 3 8 0", 8),
+        (&[], "3 18", 3),
+        (&[], "7 18 97", 18),
+        (&["AMR-WB", "AMR"], "0 97 96", 96),
+        (&["AMR-WB", "AMR"], "18 9 97", 97),
+        (&["AMR-WB", "AMR"], "18 8 0", 8),
+        (&["PCMA"], "0 8", 8),
+    ] {
+        let peer = preferring(
+            preferred,
+            invite(&format!("m=audio 4000 RTP/AVP {offered}\n{MOBILE}")),
+        );
+        assert_eq!(peer.audio().payload_type.0, chosen, "{offered}");
+    }
+    let asked = preferring(&["AMR-WB", "G729"], request(Method::Invite, 1));
+    let names = asked
+        .lines("a=rtpmap")
+        .into_iter()
+        .filter_map(|line| line.split([' ', '/']).nth(1));
+    let mut names: Vec<_> = names.collect();
+    names.dedup();
+    assert_eq!(names[..3], ["AMR-WB", "G729", "PCMU"]);
+    assert!(
+        asked.last().to_bytes().len() <= 1300 && asked.call.local_sdp().contains("event/16000")
+    );
+}
+
+#[test]
+fn amr_and_g729_are_answered_on_the_offers_terms_or_passed_over() {
+    const OURS: &str = "mode-change-capability=2;max-red=0";
+    for (map, fmtp, answer) in [
+        ("AMR/8000", "mode-change-period=2", Some(OURS.into())),
+        (
+            "amr-wb/16000",
+            "mode-set=0,2,8; octet-align=1; crc=0",
+            Some(format!("octet-align=1;mode-set=0,2,8;{OURS}")),
+        ),
+        ("AMR/8000", "octet-align=1; crc=1", None),
+        ("AMR/8000", "interleaving=4", None),
+        ("AMR/8000", "mode-set=8", None),
+        ("AMR/8000/2", "x=1", None),
+        ("G729/8000", "x=1", Some("annexb=yes".into())),
+        ("G729a/8000", "annexb=NO", Some("annexb=no".into())),
+    ] {
+        let peer = Peer::connected(invite(&format!(
+            "m=audio 4000 RTP/AVP 96 3\na=rtpmap:96 {map}\na=fmtp:96 {fmtp}"
+        )));
+        let wanted = Vec::from_iter(answer.map(|answer: String| format!("a=fmtp:96 {answer}")));
+        assert_eq!(peer.lines("a=fmtp"), wanted);
+    }
 }

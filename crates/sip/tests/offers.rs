@@ -59,8 +59,8 @@ fn a_codec_that_is_turned_off_is_neither_taken_nor_offered() {
         peer.accept();
         assert_eq!(peer.lines("m="), [format!("m=audio 20000 RTP/AVP {line}")]);
     }
-    let unknown = Codecs::from_names(["G729"]).unwrap_err();
-    assert!(unknown.to_string().contains("G729"));
+    let unknown = Codecs::from_names(["G723"]).unwrap_err();
+    assert!(unknown.to_string().contains("G723"));
 }
 
 #[test]
@@ -206,7 +206,7 @@ fn our_offer_is_answered_in_the_ack_and_both_numberings_are_heard() {
     let mut peer = Peer::dial_with(invite, Transport::Tcp, Settings::default());
     peer.accept();
     let wanted = [
-        "m=audio 20000 RTP/AVP 0 8 9 96 97 98 99 101 100 102",
+        "m=audio 20000 RTP/AVP 0 8 9 96 97 98 99 100 102 103 104 18 3 101 105 106",
         "m=video 20002 RTP/AVP 96 97 34 98 99 100",
     ];
     assert_eq!(peer.lines("m="), wanted);

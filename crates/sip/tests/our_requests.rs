@@ -150,7 +150,7 @@ fn only_an_accepted_refresh_moves_the_target() {
         let mut update = peer.next(Method::Update);
         update.headers.set("Contact", contact);
         peer.send(update);
-        assert_eq!(peer.reinvite("m=audio 4000 RTP/AVP 18"), 488);
+        assert_eq!(peer.reinvite("m=audio 4000 RTP/AVP 4"), 488);
         peer.event("a");
         let hop = &peer.sent[0].1;
         assert_eq!(

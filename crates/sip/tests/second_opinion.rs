@@ -10,7 +10,7 @@ use crate::peer::{PCMU, Peer, invite, request};
 fn sipcore_reads_what_we_send_as_we_do() {
     let routed = invite(PCMU).with("Record-Route", "<sip:127.0.0.3;lr>");
     let mut peer = Peer::connected(routed.with("Session-Expires", "90"));
-    peer.reinvite("m=audio 4000 RTP/AVP 18");
+    peer.reinvite("m=audio 4000 RTP/AVP 4");
     peer.ask(Method::Options);
     peer.event("<msml/>");
     peer.reply(200);

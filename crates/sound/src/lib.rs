@@ -30,7 +30,10 @@ pub use buffer::Buffer;
 pub use call_progress::{Answer, CallProgress, CallProgressRules};
 pub use clamp::Clamp;
 pub use clip::{Clip, Samples};
-pub use codec::{BadPacket, Decoder, Encoder, packet_duration, suits_listener};
+pub use codec::{
+    BadPacket, Decoder, Encoder, ends_in_pause, is_installed, mode_request, packet_duration,
+    suits_listener,
+};
 pub use conceal::Concealer;
 pub use dtmf_detector::{DtmfChange, DtmfDetector};
 pub use frame::Frame;

@@ -6,7 +6,7 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[&FAX, &SPEECH, &VIDEO];
+pub const PARTS: &[&Part] = &[&AMR, &AMR_WB, &G729, &FAX, &SPEECH, &VIDEO];
 
 pub const FAX: Part = Part {
     name: "fax",
@@ -42,6 +42,36 @@ pub const VIDEO: Part = Part {
     needs: &[Need::Worker {
         program: "media_video",
         package: "media-server-video",
+    }],
+};
+
+const AMR: Part = Part {
+    name: "AMR",
+    needs: &[Need::Library {
+        soname: "libopencore-amrnb.so.0",
+        package: "libopencore-amrnb0",
+    }],
+};
+
+const AMR_WB: Part = Part {
+    name: "AMR-WB",
+    needs: &[
+        Need::Library {
+            soname: "libopencore-amrwb.so.0",
+            package: "libopencore-amrwb0",
+        },
+        Need::Library {
+            soname: "libvo-amrwbenc.so.0",
+            package: "libvo-amrwbenc0",
+        },
+    ],
+};
+
+const G729: Part = Part {
+    name: "G.729",
+    needs: &[Need::Library {
+        soname: "libbcg729.so.0",
+        package: "libbcg729-0",
     }],
 };
 

@@ -124,8 +124,16 @@ impl Setup {
 
     /// Returns once the server takes calls.
     pub(crate) fn start(self) -> Server {
+        self.start_with(&[])
+    }
+
+    /// The same, with more variables in its environment.
+    pub(crate) fn start_with(self, variables: &[(&str, &Path)]) -> Server {
         self.write_configuration();
-        let program = Program::start(&mut self.command(), &self.path(LOG));
+        let program = Program::start(
+            self.command().envs(variables.iter().copied()),
+            &self.path(LOG),
+        );
         let mut server = Server {
             program,
             setup: self,

@@ -17,6 +17,8 @@ pub struct CodecInfo {
     pub clock: ClockRate,
     pub channels: u8,
     pub static_type: StaticType,
+    /// It is taken only from an offer that has nothing else, unless it is preferred.
+    pub is_last_resort: bool,
     /// The `a=fmtp` of each format that it adds to our offer.
     pub offered: &'static [&'static str],
     /// Gives the `a=fmtp` that answers the peer's.
@@ -56,6 +58,7 @@ impl CodecInfo {
             clock,
             channels: 1,
             static_type: StaticType::None,
+            is_last_resort: false,
             offered: &[""],
             answer: |_| Parameters::default(),
             read: |info, clock, _| (clock == info.clock).then_some(info.codec),

@@ -1,5 +1,6 @@
 //! Codecs on the wire. All that SDP and RTP know of one is its row in the table.
 
+mod amr;
 mod info;
 mod parameters;
 mod table;
@@ -7,6 +8,7 @@ mod table;
 use std::fmt;
 use std::time::Duration;
 
+pub use amr::{AmrBand, AmrFraming};
 pub use info::{CodecInfo, StaticType};
 pub use parameters::Parameters;
 pub use table::CODECS;
@@ -89,6 +91,13 @@ pub enum AudioCodec {
     /// Mono, at a multiple of 100 Hz from 8 to 48 kHz, so that 10 ms is a whole number of samples.
     L16(SampleRate),
     Opus,
+    Amr {
+        band: AmrBand,
+        framing: AmrFraming,
+    },
+    G729,
+    /// Full rate (GSM 06.10).
+    Gsm,
     /// Opus as we run it at 48 kHz. SDP knows only [`Self::Opus`], and the packets of both mix freely.
     FullbandOpus,
 }

@@ -15,6 +15,13 @@ impl Parameters {
             .find_map(|(name, value)| name.eq_ignore_ascii_case(wanted).then_some(value))
     }
 
+    /// For G.729: whether pauses may be sent as comfort noise. By default they may (RFC 4856 §2.1.9).
+    pub fn allows_annex_b(&self) -> bool {
+        !self
+            .get("annexb")
+            .is_some_and(|value| value.eq_ignore_ascii_case("no"))
+    }
+
     pub fn pairs(&self) -> impl Iterator<Item = (&str, &str)> {
         let pairs = self.0.split(';').filter_map(|pair| pair.split_once('='));
         pairs.map(|(name, value)| (name.trim(), value.trim()))

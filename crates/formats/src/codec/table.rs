@@ -1,8 +1,12 @@
 //! The one table of codecs. Offers, answers, `rtp.codecs` and our own callers all read it.
 
+use std::time::Duration;
+
 use super::G726Packing::{HighBitsFirst, LowBitsFirst};
 use super::info::{CodecInfo, StaticType};
-use super::{AudioCodec, Codec, G726Packing, Law, Parameters, VideoPacking};
+use super::{
+    AmrBand, AmrFraming, AudioCodec, Codec, G726Packing, Law, Parameters, VideoPacking, amr,
+};
 use crate::{ClockRate, SampleRate};
 
 /// Makes the list and the look-up from the same rows, so a codec without a row does not compile.
@@ -75,6 +79,23 @@ table! {
         g726("AAL2-G726-24", 3, HighBitsFirst),
     Codec::Audio(AudioCodec::G726 { bits: _, packing: HighBitsFirst }) =>
         g726("AAL2-G726-40", 5, HighBitsFirst),
+    Codec::Audio(AudioCodec::Amr { band: AmrBand::Wide, .. }) => amr("AMR-WB", AmrBand::Wide),
+    Codec::Audio(AudioCodec::Amr { band: AmrBand::Narrow, .. }) => amr("AMR", AmrBand::Narrow),
+    Codec::Audio(AudioCodec::G729) => CodecInfo {
+        static_type: StaticType::Offered(18),
+        ..g729("G729")
+    },
+    // Not registered, but some phones write it. Annex A makes the same frames.
+    Codec::Audio(AudioCodec::G729) => CodecInfo {
+        offered: &[],
+        ..g729("G729A")
+    },
+    Codec::Audio(AudioCodec::Gsm) => CodecInfo {
+        static_type: StaticType::Offered(3),
+        is_last_resort: true,
+        frame_step: Duration::from_millis(20),
+        ..CodecInfo::audio("GSM", AudioCodec::Gsm)
+    },
     Codec::Video(VideoPacking::Rfc6184 | VideoPacking::Rfc6184Single) => CodecInfo {
         // Constrained Baseline, level 3.1.
         offered: &[
@@ -101,6 +122,36 @@ const fn g726(name: &'static str, bits: u8, packing: G726Packing) -> CodecInfo {
     CodecInfo {
         family: "G726",
         ..CodecInfo::audio(name, AudioCodec::G726 { bits, packing })
+    }
+}
+
+const fn amr(name: &'static str, band: AmrBand) -> CodecInfo {
+    let framing = AmrFraming::BandwidthEfficient;
+    CodecInfo {
+        clock: ClockRate(band.sample_rate().0),
+        sample_rate: band.sample_rate(),
+        is_last_resort: true,
+        frame_step: Duration::from_millis(20),
+        offered: &["", "octet-align=1"],
+        read: amr::read,
+        answer: amr::answer,
+        ..CodecInfo::audio(name, AudioCodec::Amr { band, framing })
+    }
+}
+
+const fn g729(name: &'static str) -> CodecInfo {
+    CodecInfo {
+        family: "G729",
+        is_last_resort: true,
+        answer: |offered| {
+            if offered.allows_annex_b() {
+                "annexb=yes"
+            } else {
+                "annexb=no"
+            }
+            .into()
+        },
+        ..CodecInfo::audio(name, AudioCodec::G729)
     }
 }
 
@@ -162,7 +213,12 @@ mod tests {
     fn what_a_row_offers_is_read_back_as_a_codec_of_that_row() {
         for row in CODECS {
             let read = |fmtp: &str| row.codec_of(row.clock, row.channels, &fmtp.into());
-            assert_eq!(read(row.offered[0]), Some(row.codec), "{}", row.name);
+            assert_eq!(
+                read(row.offered.first().unwrap_or(&"")),
+                Some(row.codec),
+                "{}",
+                row.name
+            );
             for fmtp in row.offered {
                 let found = read(fmtp).unwrap().info();
                 assert_eq!((found.codec, found.family), (row.codec, row.family));

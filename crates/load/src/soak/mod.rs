@@ -148,7 +148,11 @@ impl Soak {
         let usual = [PCMU, PCMA, PCMU, AudioCodec::G722, PCMU];
         Plan {
             mix: Mix(shares.into()),
-            codecs: [&codecs()[..], &usual].concat(),
+            codecs: codecs()
+                .into_iter()
+                .filter(|&codec| sound::is_installed(codec))
+                .chain(usual)
+                .collect(),
             concurrency: 2000,
             rate: self.calls as f64 / self.time.as_secs_f64(),
             calls: self.calls,

@@ -1,6 +1,6 @@
 //! Reads `format` as loosely as clients write it, with `audiosamplerate` and `audiosamplesize`.
 
-use formats::{Container, Encoding, FormatHint, Law, SampleRate, VideoCodec};
+use formats::{AmrBand, Container, Encoding, FormatHint, Law, SampleRate, VideoCodec};
 
 use super::element::Element;
 use crate::time::decimal;
@@ -54,7 +54,12 @@ fn to_write(element: &Element, attribute: &str) -> Result<FormatHint, Error> {
         let complaint = format_args!("this server cannot record as {word:.40}");
         return Err(element.bad_value(Code::InvalidValue, attribute, complaint));
     }
-    label.hint(element, true)
+    let hint = label.hint(element, true)?;
+    if label.is_vocoder() && hint.container != Some(Container::Headerless) {
+        let complaint = "this server records amr, amr-wb and g729 only in files of their own";
+        return Err(element.bad_value(Code::InvalidValue, "format", complaint));
+    }
+    Ok(hint)
 }
 
 impl Label {
@@ -63,10 +68,6 @@ impl Label {
             .get(attribute)
             .unwrap_or_default()
             .to_ascii_lowercase();
-        if text.contains("g729") || text.contains("g.729") {
-            let complaint = "this server has no G.729";
-            return Err(element.bad_value(Code::InvalidValue, "format", complaint));
-        }
         let mut label = Self::default();
         for part in text.split([';', ':', ',']) {
             let (name, word) = part.split_once('=').unwrap_or(("codecs", part));
@@ -87,7 +88,18 @@ impl Label {
                 label.unknown.get_or_insert_with(|| word.to_owned());
             }
         }
+        // These have files of their own, whatever the name.
+        if label.is_vocoder() && label.video_container.is_none() {
+            label.audio_container.get_or_insert(Container::Headerless);
+        }
         Ok(label)
+    }
+
+    fn is_vocoder(&self) -> bool {
+        matches!(
+            self.codec,
+            Some(Codec::Exact(Encoding::Amr(_) | Encoding::G729))
+        )
     }
 
     /// False for a word that names nothing known.
@@ -192,6 +204,9 @@ fn audio_codec(name: &str) -> Option<Codec> {
         "mulaw" | "ulaw" | "pcmu" | "g711u" | "g711ulaw" | "basic" | "7" => Encoding::G711(Law::Mu),
         "alaw" | "pcma" | "g711a" | "g711alaw" | "alawbasic" | "6" => Encoding::G711(Law::A),
         "l8" => Encoding::Pcm8,
+        "g729" | "g729a" => Encoding::G729,
+        "amr" | "amrnb" => Encoding::Amr(AmrBand::Narrow),
+        "amrwb" => Encoding::Amr(AmrBand::Wide),
         "dialogicadpcm" | "oki" | "10" | "17" => Encoding::DialogicAdpcm,
         "g72616" => Encoding::G726 { bits: 2 },
         "g72624" => Encoding::G726 { bits: 3 },

@@ -204,11 +204,7 @@ fn each_fault_in_a_dialog_has_its_code_and_is_named() {
         (410, "iterate", "<dtmf iterate='0'/>"),
         (410, "ldd", "<dtmf ldd='10ms'/>"),
         (410, "termkey", "<record termkey='12'/>"),
-        (
-            410,
-            "G.729",
-            "<play><audio uri='a' format='audio/g729'/></play>",
-        ),
+        (410, "g729", "<record format='audio/wav;codecs=g729'/>"),
         (410, "amr", "<record format='video/3gpp;codecs=amr,h263'/>"),
         (
             410,

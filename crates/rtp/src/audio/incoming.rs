@@ -46,6 +46,8 @@ pub(super) struct Incoming {
     shape: Option<(AudioCodec, i64)>,
     unsettled: u8,
     restamper: Restamper,
+    /// The peer's latest, in a codec that has them.
+    pub(super) mode_request: Option<u8>,
     pub(super) sound_check: SoundCheck,
     pub(super) late: u64,
     pub(super) bad: u64,
@@ -71,7 +73,7 @@ impl Incoming {
         self.event_types = events
             .map(|events| events.accepted.clone())
             .unwrap_or_default();
-        (self.shape, self.unsettled) = (None, 0);
+        (self.shape, self.unsettled, self.mode_request) = (None, 0, None);
         if format.is_some() && events.is_none() {
             self.events.release(&mut self.cut_off);
             self.tones.get_or_insert_default();
@@ -122,21 +124,28 @@ impl Incoming {
                 .sample_rate()
                 .samples_in(length + Duration::from_nanos(1)),
         );
-        self.unsettled = match self.shape.replace((codec, ticks)) {
-            Some(before) if before != (codec, ticks) => RUN_OF_UNIFORM,
-            _ => self.unsettled.saturating_sub(1),
-        };
+        let begins_pause = sound::ends_in_pause(codec, packet.payload);
+        self.mode_request = sound::mode_request(codec, packet.payload);
+        if !begins_pause {
+            self.unsettled = match self.shape.replace((codec, ticks)) {
+                Some(before) if before != (codec, ticks) => RUN_OF_UNIFORM,
+                _ => self.unsettled.saturating_sub(1),
+            };
+        }
         Some(Sound {
             packet,
             codec,
             ticks,
+            begins_pause,
         })
     }
 
     /// Whether the peer's packets are all of this length, and of a codec that `fits`.
     pub(super) fn is_uniform(&self, ptime: Duration, fits: impl Fn(AudioCodec) -> bool) -> bool {
         self.shape.is_none_or(|(codec, ticks)| {
-            self.unsettled == 0 && fits(codec) && ticks == codec.clock_rate().ticks_in(ptime).into()
+            self.unsettled == 0
+                && fits(codec)
+                && ticks == i64::from(codec.clock_rate().ticks_in(ptime))
         })
     }
 

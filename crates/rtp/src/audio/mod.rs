@@ -39,6 +39,8 @@ struct Sound<'a> {
     codec: AudioCodec,
     /// Above zero.
     ticks: i64,
+    /// It ends in comfort noise, and so may be short, with a gap after it.
+    begins_pause: bool,
 }
 
 impl AudioTrack {
@@ -189,6 +191,9 @@ impl AudioChannel<'_> {
     /// Sends `period` of sound, or of silence. `frame` may be left at the codec's rate.
     pub fn push(&mut self, now: Instant, period: Duration, frame: &mut Frame) {
         if let Some(outgoing) = &mut self.track.outgoing {
+            if let Some(mode) = self.track.incoming.mode_request {
+                outgoing.request_mode(mode);
+            }
             outgoing.step(now, period, Some(frame), &mut self.link);
         }
     }

@@ -42,6 +42,8 @@ pub(super) struct Position {
     pub(super) timestamp: Timestamp,
     /// The next packet follows a gap.
     marker: bool,
+    /// The encoder is in a pause, though its frames still follow each other without a gap.
+    is_pausing: bool,
 }
 
 impl Position {
@@ -94,6 +96,7 @@ impl Outgoing {
             position: Position {
                 timestamp,
                 marker: true,
+                is_pausing: false,
             },
             converter: Converter::default(),
             encoder: Box::new(SharingEncoder::for_peer(codec, &format.parameters)),
@@ -124,6 +127,10 @@ impl Outgoing {
 
     pub(super) fn expect(&mut self, origin: Origin) {
         self.encoder.expect(origin, self.queue.len());
+    }
+
+    pub(super) fn request_mode(&mut self, mode: u8) {
+        self.encoder.request_mode(mode);
     }
 
     pub(super) fn has_digits(&self) -> bool {
@@ -204,15 +211,15 @@ impl Outgoing {
         let count = self.packet_samples();
         while self.queue.len() >= count {
             let payload = self.queue.take_payload(count, &mut self.encoder);
+            // After a pause, the next packet of speech begins a talkspurt (RFC 3551 §4.1).
+            let is_pause = payload.is_empty() || sound::ends_in_pause(self.codec, &payload);
+            let was_pausing = std::mem::replace(&mut self.position.is_pausing, is_pause);
             let header = Header {
                 payload_type: self.payload_type,
-                marker: self.position.take_marker(),
+                marker: (self.position.take_marker() || was_pausing) && !is_pause,
                 timestamp: self.position.timestamp,
             };
-            if payload.is_empty() {
-                // The encoder has nothing to say, so its next packet begins a talkspurt (RFC 3551 §4.1).
-                self.position.marker = true;
-            } else {
+            if !payload.is_empty() {
                 link.send(now, header, &payload);
             }
             self.position.timestamp = header.timestamp.plus(ticks_of(self.codec, count));

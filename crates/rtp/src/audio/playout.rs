@@ -20,6 +20,8 @@ const PATIENCE: Duration = Duration::from_secs(2);
 const BETWEEN_CUTS: Duration = Duration::from_millis(100);
 const SHORTEST_CUT: Duration = Duration::from_millis(5);
 const LONGEST_CUT: Duration = Duration::from_millis(15);
+/// A peer that renews its comfort noise no sooner than this has gone, or is on hold.
+const LONGEST_NOISE: Duration = Duration::from_secs(10);
 const CROSS_FADE: Duration = Duration::from_millis(4);
 
 pub(super) struct Playout {
@@ -38,6 +40,8 @@ struct Voice {
     silent_tail: usize,
     /// For how many samples a surplus has found no quiet.
     waited: usize,
+    /// Samples of comfort noise since the last packet.
+    noise: usize,
     samples: Vec<i16>,
 }
 
@@ -53,6 +57,7 @@ impl Playout {
                 queue: SampleQueue::new(codec),
                 silent_tail: 0,
                 waited: 0,
+                noise: 0,
                 samples: Vec::new(),
             },
         }
@@ -90,6 +95,9 @@ impl Playout {
                 Piece::Packet(payload) => {
                     let shortening = voice.play(payload, surplus);
                     buffer.note_shortening(shortening);
+                }
+                Piece::Lost(ticks) | Piece::Silence(ticks) if voice.decoder.is_pausing() => {
+                    voice.comfort(samples_of(codec, ticks));
                 }
                 Piece::Lost(ticks) => voice.conceal(samples_of(codec, ticks)),
                 Piece::Silence(ticks) => voice.rest(samples_of(codec, ticks)),
@@ -137,7 +145,7 @@ impl Voice {
         if surplus < 0 || !adjusting {
             self.waited = 0;
         }
-        self.silent_tail = 0;
+        (self.silent_tail, self.noise) = (0, 0);
         let resuming = std::mem::take(&mut self.concealing);
         if let AudioCodec::G711(law) = self.codec
             && !(adjusting || resuming)
@@ -223,6 +231,17 @@ impl Voice {
         self.queue.add_samples(&self.samples);
         self.silent_tail = 0;
         self.concealing = true;
+    }
+
+    fn comfort(&mut self, count: usize) {
+        self.noise = self.noise.saturating_add(count);
+        self.samples.clear();
+        if self.noise > self.samples_in(LONGEST_NOISE)
+            || !self.decoder.conceal(count, &mut self.samples)
+        {
+            return self.rest(count);
+        }
+        self.queue.add_samples(&self.samples);
     }
 
     fn rest(&mut self, count: usize) {

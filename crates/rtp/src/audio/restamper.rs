@@ -28,7 +28,11 @@ impl Restamper {
     pub(super) fn mend(&mut self, sound: &mut Sound<'_>, arrival: Instant) {
         let id = sound.packet.id;
         if let Some((last, length)) = self.last.replace((id, sound.ticks)) {
-            if last.ssrc == id.ssrc && id.packets_after(last) == 1 && !sound.packet.marker {
+            if last.ssrc == id.ssrc
+                && id.packets_after(last) == 1
+                && !sound.packet.marker
+                && !sound.begins_pause
+            {
                 self.learn(id.ticks_after(last), (last, length), sound, arrival);
             } else {
                 self.odd_step = None;

@@ -222,3 +222,64 @@ fn a_copy_of_the_unplayed_sound_ends_with_the_last_packet_and_takes_nothing_from
     call.finish();
     assert!(find(&call.heard, &sound).is_some() && pressed(&call.keys) == "7");
 }
+
+fn amr() -> AudioCodec {
+    let (band, framing) = (formats::AmrBand::Narrow, formats::AmrFraming::OctetAligned);
+    AudioCodec::Amr { band, framing }
+}
+
+#[test]
+fn a_mode_request_in_the_peers_amr_steers_ours() {
+    let mut call = Call::new(session_in(amr(), 96));
+    let mut sent = payloads(amr(), "", &tone(400, 600));
+    sent.iter_mut().for_each(|payload| payload[0] = 3 << 4);
+    send_all(&mut call, &sent, 160);
+    call.play(8000, &tone(700, 600));
+    let modes: Vec<_> = call
+        .phone
+        .packets
+        .iter()
+        .map(|packet| packet.payload[1] >> 3)
+        .collect();
+    assert_eq!((modes[0], &modes[10..]), (7, &[3; 20][..]));
+}
+
+#[test]
+fn our_pause_keeps_the_sequence_and_the_clock_and_ends_with_a_marker() {
+    for codec in [amr(), AudioCodec::G729] {
+        let mut call = Call::new(session_in(codec, 96));
+        call.run(1020);
+        call.play(8000, &tone(700, 100));
+        let packets = &call.phone.packets;
+        let marked = packets.iter().filter(|packet| packet.marker);
+        let times: Vec<_> = marked
+            .map(|packet| packet.timestamp - packets[0].timestamp)
+            .collect();
+        assert!(
+            (11..=21).contains(&packets.len()) && times == [0, 8160],
+            "{codec}"
+        );
+        assert_continuous(packets, ms(0));
+    }
+}
+
+#[test]
+fn the_peers_pause_is_filled_with_its_comfort_noise_and_keeps_its_length() {
+    let mut call = Call::new(session_in(AudioCodec::G729, 96));
+    let speech = payloads(AudioCodec::G729, "", &tone(400, 400));
+    for payload in speech.iter().chain([&vec![0, 5 << 1]]).chain(&speech) {
+        call.phone.send(96, payload);
+        call.phone.wait(if payload.len() == 2 { 2000 } else { 20 });
+    }
+    call.finish();
+    let levels = call
+        .heard
+        .chunks(160)
+        .map(|frame| sound::dbm0(sound::power(frame)));
+    let noisy = levels
+        .skip(30)
+        .take(90)
+        .filter(|level| (-70.0..-20.0).contains(level));
+    assert_eq!(noisy.count(), 90);
+    assert!(millis_of(&call.heard[122 * 160..], 8000, 400) >= 340);
+}

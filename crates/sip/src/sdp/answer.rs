@@ -58,7 +58,9 @@ fn answer(
     } else if requires_srtp && !line.wants_srtp() {
         Err("rtp.require_srtp is set, and no usable SRTP key is offered".into())
     } else {
-        let answer = negotiator(kind).answer(line, codecs);
+        let mut ranked = line.clone();
+        ranked.formats.sort_by_key(|format| codecs.rank(format));
+        let answer = negotiator(kind).answer(&ranked, codecs);
         answer.ok_or_else(|| "no codec in common".into())
     }
 }

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use formats::{
-    AudioCodec, AudioFormat, ClockRate, DigitSet, EventFormat, MediaKind, PayloadType, TrackFormat,
+    AudioCodec, AudioFormat, ClockRate, CodecInfo, DigitSet, EventFormat, MediaKind, PayloadType,
+    TrackFormat,
 };
 
 use super::Codecs;
@@ -13,15 +14,21 @@ use super::negotiator::Negotiator;
 
 pub(super) const EVENTS: &str = "telephone-event";
 const ALL_DIGITS: &str = "0-15";
-/// More would make the 200 too large for one unfragmented datagram.
+/// The rarer rates of G.726 come after so many, and are offered only where others are turned off.
 const MOST_OFFERED_CODECS: usize = 7;
 
 pub(super) struct Audio;
 
 impl Negotiator for Audio {
     fn formats(&self, codecs: &Codecs) -> Vec<Format> {
-        let offered = codecs.offered(MediaKind::Audio);
-        let mut formats: Vec<_> = offered.take(MOST_OFFERED_CODECS).collect();
+        let mut usual = 0;
+        let has_place = |format: &Format| {
+            let is_extra = CodecInfo::named(&format.name).is_some_and(|row| row.is_last_resort)
+                || codecs.is_preferred(format);
+            usual += usize::from(!is_extra);
+            is_extra || usual <= MOST_OFFERED_CODECS
+        };
+        let mut formats: Vec<_> = codecs.offered(MediaKind::Audio).filter(has_place).collect();
         let mut clocks: Vec<_> = formats.iter().map(|format| format.clock).collect();
         clocks.sort_unstable();
         clocks.dedup();

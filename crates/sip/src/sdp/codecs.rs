@@ -8,7 +8,11 @@ use super::medium::Format;
 
 /// The codecs that calls may use, in the order in which we offer them. By default, all.
 #[derive(Clone, Debug)]
-pub struct Codecs(Vec<&'static CodecInfo>);
+pub struct Codecs {
+    rows: Vec<&'static CodecInfo>,
+    /// Families, which come before all others and in this order.
+    preferred: Vec<&'static str>,
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UnknownCodec(pub String);
@@ -25,7 +29,10 @@ impl std::error::Error for UnknownCodec {}
 
 impl Default for Codecs {
     fn default() -> Self {
-        Self(CODECS.iter().collect())
+        Self {
+            rows: CODECS.iter().collect(),
+            preferred: Vec::new(),
+        }
     }
 }
 
@@ -42,12 +49,41 @@ impl Codecs {
                 rows.push(row);
             }
         }
-        Ok(Self(rows))
+        Ok(Self {
+            rows,
+            preferred: Vec::new(),
+        })
+    }
+
+    /// These families lead our offer, and are taken from a peer's wherever they stand in it.
+    pub fn preferring(mut self, families: &[&'static str]) -> Self {
+        self.preferred = families.into();
+        let mut rows = std::mem::take(&mut self.rows);
+        rows.sort_by_key(|row| self.preference(row).unwrap_or(usize::MAX));
+        Self { rows, ..self }
+    }
+
+    fn preference(&self, row: &CodecInfo) -> Option<usize> {
+        self.preferred
+            .iter()
+            .position(|&family| family == row.family)
+    }
+
+    pub(super) fn is_preferred(&self, format: &Format) -> bool {
+        CodecInfo::named(&format.name).is_some_and(|row| self.preference(row).is_some())
+    }
+
+    /// Of a peer's formats, one of the lowest rank is taken.
+    pub(super) fn rank(&self, format: &Format) -> usize {
+        CodecInfo::named(&format.name).map_or(usize::MAX, |row| {
+            let usual = self.preferred.len() + usize::from(row.is_last_resort);
+            self.preference(row).unwrap_or(usual)
+        })
     }
 
     /// Without their numbers.
     pub(super) fn offered(&self, kind: MediaKind) -> impl Iterator<Item = Format> {
-        let rows = self.0.iter().filter(move |row| row.codec.kind() == kind);
+        let rows = self.rows.iter().filter(move |row| row.codec.kind() == kind);
         rows.flat_map(|row| {
             row.offered.iter().map(|&parameters| Format {
                 name: row.name.to_owned(),
@@ -60,7 +96,7 @@ impl Codecs {
     }
 
     pub(super) fn codec(&self, format: &Format) -> Option<Codec> {
-        let mut rows = self.0.iter();
+        let mut rows = self.rows.iter();
         let row = rows.find(|row| row.name.eq_ignore_ascii_case(&format.name))?;
         row.codec_of(ClockRate(format.clock), format.channels, &format.parameters)
     }

@@ -226,7 +226,7 @@ impl Negotiation {
             webrtc.offer(&mut lines, self.ports.address);
         }
         let length = |lines: &[Medium]| self.start(self.version + 1).len() + self.rest(lines).len();
-        while length(&lines) > most_bytes && offer::shorten(&mut lines, &self.lines) {}
+        while length(&lines) > most_bytes && offer::shorten(&mut lines, &self.lines, codecs) {}
         self.publish(lines);
     }
 

@@ -13,12 +13,22 @@ const FIRST_DYNAMIC_TYPE: u8 = 96;
 const USUAL_EVENT_TYPE: u8 = 101;
 
 /// What an offer that is too large leaves out, in this order, each name from its last format on.
-const RAREST_FIRST: [&str; 7] = [
+const RAREST_FIRST: &[&str] = &[
+    "AAL2-G726-40",
+    "AAL2-G726-24",
+    "AAL2-G726-16",
+    "G726-40",
+    "G726-24",
+    "G726-16",
     "H263-2000",
     "AAL2-G726-32",
     "L16",
     "H263-1998",
+    "GSM",
+    "AMR",
+    "AMR-WB",
     SECOND_VARIANT,
+    "G729",
     "G726-32",
     "H263",
 ];
@@ -49,7 +59,7 @@ pub(super) fn widen(line: &mut Medium, kind: MediaKind, codecs: &Codecs, mut tak
         let same = |other: &Format| {
             other.name.eq_ignore_ascii_case(&format.name)
                 && other.clock == format.clock
-                && codecs.video(other) == codecs.video(&format)
+                && codecs.codec(other) == codecs.codec(&format)
         };
         if !line.formats.iter().any(same)
             && let Some(number) = number_for(&format, taken)
@@ -64,17 +74,24 @@ pub(super) fn widen(line: &mut Medium, kind: MediaKind, codecs: &Codecs, mut tak
 
 /// Leaves out the one thing that a peer is least likely to miss, but no format that the lines had
 /// `before`. False if all that is left is common.
-pub(super) fn shorten(lines: &mut [Medium], before: &[Medium]) -> bool {
+pub(super) fn shorten(lines: &mut [Medium], before: &[Medium], allowed: &Codecs) -> bool {
     let had = |index: usize, format: &Format| {
         let formats = before.get(index).map_or(&[][..], |line| &line.formats);
         formats.iter().any(|old| old.number == format.number)
     };
-    for name in RAREST_FIRST {
+    for &name in RAREST_FIRST {
         for (index, line) in lines.iter_mut().enumerate() {
             let codecs = || line.formats.iter().filter(|each| each.name != EVENTS);
             let is_rare = |format: &Format| match name {
                 SECOND_VARIANT => codecs().filter(|each| each.name == format.name).count() > 1,
-                name => format.name == name && codecs().count() > 1,
+                name => {
+                    // A family that is preferred keeps its first format.
+                    let leads = allowed.is_preferred(format)
+                        && !codecs()
+                            .take_while(|each| each.number != format.number)
+                            .any(|each| allowed.rank(each) == allowed.rank(format));
+                    format.name == name && codecs().count() > 1 && !leads
+                }
             };
             let mut formats = line.formats.iter();
             if let Some(rare) = formats.rposition(|each| is_rare(each) && !had(index, each)) {

@@ -1,11 +1,11 @@
 //! What can be said of a file that has no header: its codec by its names, or that it is text.
 
-use formats::{Container, Encoding, FormatHint, G726Packing, Law, SampleRate};
+use formats::{AmrBand, Container, Encoding, FormatHint, G726Packing, Law, SampleRate};
 
-use super::Error;
 use super::identify::{Content, Identity};
 use super::layout::{ByteOrder, Coding, Layout, checked_channels, checked_rate};
 use super::plain::{FrameCodec, FrameLayout};
+use super::{Error, Vocoder};
 
 /// No sound is printable for this long.
 const TEXT_BYTES: usize = 512;
@@ -26,6 +26,9 @@ pub fn encoding_of_extension(extension: &str) -> Option<Encoding> {
         "ulaw" | "mulaw" | "ul" | "pcmu" => Some(Encoding::G711(Law::Mu)),
         "alaw" | "al" | "pcma" => Some(Encoding::G711(Law::A)),
         "vox" => Some(Encoding::DialogicAdpcm),
+        "g729" => Some(Encoding::G729),
+        "amr" => Some(Encoding::Amr(AmrBand::Narrow)),
+        "awb" => Some(Encoding::Amr(AmrBand::Wide)),
         _ => None,
     }
 }
@@ -67,6 +70,10 @@ impl Clues<'_> {
                 };
                 return Ok(Some(Identity::Other(Content::Frames(layout))));
             }
+            Codec::Samples(Encoding::G729) => {
+                return Ok(Some(Identity::Other(Content::Vocoder(Vocoder::G729))));
+            }
+            Codec::Samples(Encoding::Amr(_)) => return Err(Error::damaged("it has no AMR header")),
             Codec::Samples(Encoding::Pcm16) if by_name.is_none() => {
                 Coding::signed(2, self.byte_order(head))
             }
@@ -101,6 +108,7 @@ impl Clues<'_> {
         let encoding = match name.replace(['-', '_', '.'], "").as_str() {
             "basic" | "mulaw" | "ulaw" | "pcmu" | "g711u" => Some(Encoding::G711(Law::Mu)),
             "alaw" | "alawbasic" | "pcma" | "g711a" => Some(Encoding::G711(Law::A)),
+            "g729" => Some(Encoding::G729),
             "gsm" => return Some(GSM),
             "g722" => return Some(G722),
             "vox" => Some(Encoding::DialogicAdpcm),

@@ -9,7 +9,7 @@ use super::headerless::{Clues, refuse_text};
 use super::layout::{Layout, length_of, read_at};
 use super::plain::FrameLayout;
 use super::wav_adpcm::BlockLayout;
-use super::{Error, aiff, au, mp3, wav};
+use super::{Error, Vocoder, aiff, au, mp3, wav};
 
 const MAGIC_BYTES: usize = 36;
 /// Enough for four of the largest MP3 frames, and as much junk before them.
@@ -28,6 +28,7 @@ pub(super) enum Content {
     OggOpus,
     Ogg,
     Matroska,
+    Vocoder(Vocoder),
 }
 
 pub(super) enum Identity {
@@ -77,7 +78,7 @@ pub(super) fn identify_by(
         Some(b"\x1A\x45\xDF\xA3") => Content::Matroska,
         Some(b"FORM") if has(8, b"AIF") => Content::Samples(aiff::read(source, length)?),
         _ if is_riff => return Err(Error::unsupported("a RIFF file other than WAV")),
-        _ if has(0, b"#!AMR") => return Err(Error::unsupported("AMR")),
+        _ if has(0, b"#!AMR") => Content::Vocoder(Vocoder::of(&head)?),
         _ if let Some(tag) = mp3::tag_length(&head) => after_tag(source, tag, head_bytes)?,
         _ => return without_magic(&read_at(source, 0, head_bytes)?, length, clues),
     };

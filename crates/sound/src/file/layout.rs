@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use formats::{Encoding, G726Packing, Law, SampleRate};
 
-use super::Error;
+use super::{Error, Vocoder};
 
 const RATES: RangeInclusive<u32> = 1000..=768_000;
 const CHANNELS: RangeInclusive<u32> = 1..=256;
@@ -38,6 +38,8 @@ pub(super) enum Coding {
     Float64(ByteOrder),
     DialogicAdpcm,
     G726(u8, G726Packing),
+    /// Only as we write it, in frames of one size.
+    Vocoder(Vocoder),
 }
 
 impl Coding {
@@ -54,6 +56,8 @@ impl Coding {
             Encoding::Pcm8 => Self::Unsigned8,
             Encoding::Pcm16 => Self::PCM16,
             Encoding::DialogicAdpcm => Self::DialogicAdpcm,
+            Encoding::Amr(band) => Self::Vocoder(Vocoder::Amr(band)),
+            Encoding::G729 => Self::Vocoder(Vocoder::G729),
             Encoding::G726 { bits: bits @ 2..=5 } => Self::G726(bits, packing),
             Encoding::G726 { bits } => {
                 return Err(Error::unsupported(format!(
@@ -72,12 +76,23 @@ impl Coding {
             Self::Float64(_) => 64,
             Self::DialogicAdpcm => 4,
             Self::G726(bits, _) => bits.into(),
+            Self::Vocoder(_) => (8 * self.group_bytes()).div_ceil(self.group()),
         }
     }
 
     /// The fewest samples that fill whole bytes.
     pub(super) fn group(self) -> u64 {
-        8 >> self.bits().trailing_zeros().min(3)
+        match self {
+            Self::Vocoder(vocoder) => vocoder.frame_samples() as u64,
+            _ => 8 >> self.bits().trailing_zeros().min(3),
+        }
+    }
+
+    pub(super) fn group_bytes(self) -> u64 {
+        match self {
+            Self::Vocoder(vocoder) => vocoder.written_frame_bytes() as u64,
+            _ => self.group() * self.bits() / 8,
+        }
     }
 }
 

@@ -15,6 +15,7 @@ use super::matroska::Matroska;
 use super::ogg_opus::OggOpus;
 use super::plain::{FixedFrames, Samples};
 use super::stream::Stream;
+use super::vocoder::VocoderFile;
 use super::wav_adpcm::Blocks;
 use crate::Resampler;
 
@@ -198,6 +199,7 @@ impl Part {
                 Content::Frames(layout) => Box::new(FixedFrames::new(&input, layout)),
                 Content::Framed { framing, start } => Box::new(Framed::open(from(start), framing)?),
                 Content::Flac { start } => Box::new(Compressed::flac(from(start))?),
+                Content::Vocoder(vocoder) => Box::new(VocoderFile::open(from(0), vocoder)?),
                 Content::Ogg => Box::new(Compressed::ogg(from(0))?),
                 Content::OggOpus => Box::new(OggOpus::open(from(0))?),
                 Content::Matroska => Box::new(Matroska::open(from(0))?),

@@ -4,6 +4,7 @@ use formats::Law;
 
 use super::dialogic_adpcm;
 use super::layout::{ByteOrder, Coding};
+use super::vocoder::FrameEncoder;
 use crate::codec::g726;
 use crate::g711;
 use crate::level::to_sample;
@@ -15,6 +16,8 @@ pub(super) enum Coder {
     Pcm16,
     DialogicAdpcm(dialogic_adpcm::Coder),
     G726(Box<g726::Coder>),
+    /// It only encodes, and each frame can be decoded without those before it.
+    Vocoder(Box<FrameEncoder>),
 }
 
 impl Coder {
@@ -25,7 +28,10 @@ impl Coder {
             Coding::PCM16 => Self::Pcm16,
             Coding::DialogicAdpcm => Self::DialogicAdpcm(Default::default()),
             Coding::G726(bits, packing) => Self::G726(Box::new(g726::Coder::new(bits, packing))),
-            Coding::Signed { .. } | Coding::Float32(_) | Coding::Float64(_) => return None,
+            Coding::Signed { .. }
+            | Coding::Float32(_)
+            | Coding::Float64(_)
+            | Coding::Vocoder(_) => return None,
         })
     }
 
@@ -41,6 +47,7 @@ impl Coder {
             Self::Pcm16 => bytes.extend(samples.iter().flat_map(|sample| sample.to_le_bytes())),
             Self::DialogicAdpcm(coder) => coder.encode(samples, bytes),
             Self::G726(coder) => coder.encode(samples, bytes),
+            Self::Vocoder(encoder) => encoder.encode(samples, bytes),
         }
     }
 
@@ -53,6 +60,7 @@ impl Coder {
             }
             Self::DialogicAdpcm(coder) => coder.decode(bytes, samples),
             Self::G726(coder) => coder.decode(bytes, samples),
+            Self::Vocoder(_) => unreachable!("its files have a reader of their own"),
         }
     }
 }

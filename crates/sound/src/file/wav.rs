@@ -243,6 +243,7 @@ impl GrowingHeader {
             Coding::G711(Law::Mu) => MU_LAW,
             Coding::DialogicAdpcm => DIALOGIC_ADPCM,
             Coding::G726(..) => ITU_G726,
+            Coding::Vocoder(_) => unreachable!("the writer refuses it in a WAV"),
         };
         let bits = coding.bits() as u16;
         let mut bytes = b"RIFF\0\0\0\0WAVEfmt ".to_vec();

@@ -9,8 +9,10 @@ use formats::{Container, Encoding, FormatHint, G726Packing, SampleRate};
 use super::Error;
 use super::channels::Resamplers;
 use super::identify::{Content, Identity, identify};
+use super::input::Input;
 use super::layout::{Coding, Layout, checked_channels, checked_rate, read_at};
 use super::samples::Coder;
+use super::vocoder::{FrameEncoder, Vocoder};
 use super::wav::{self, GrowingHeader};
 
 /// Past this, `write` does not wait for a flush.
@@ -56,6 +58,17 @@ impl Writer {
         input_rate: SampleRate,
         channels: usize,
     ) -> Result<Self, Error> {
+        if let Coding::Vocoder(vocoder) = Coding::new(encoding, G726Packing::LowBitsFirst)? {
+            if container != Container::Headerless || channels != 1 {
+                return Err(Error::unsupported(
+                    "AMR or G.729 in stereo, or inside another kind of file",
+                ));
+            }
+            let writer =
+                Self::for_vocoder(file, vocoder, vocoder.magic().len() as u64, input_rate)?;
+            writer.file.write_all_at(vocoder.magic(), 0)?;
+            return Ok(writer);
+        }
         let (rate, channels) = (
             checked_rate(file_rate.0)?,
             checked_channels(channels as u32)?,
@@ -123,6 +136,10 @@ impl Writer {
                 }
                 _ => return Err(cannot_append()),
             },
+            Identity::Other(Content::Vocoder(vocoder)) if channels == 1 => {
+                let (_, end) = vocoder.count_frames(&Input::new(file.try_clone()?)?)?;
+                return Self::for_vocoder(file, vocoder, end, input_rate);
+            }
             Identity::Other(_) => return Err(cannot_append()),
         };
         if layout.channels != channels {
@@ -190,13 +207,33 @@ impl Writer {
         Ok(self.file.write_all_at(&[0][..padding as usize], end)?)
     }
 
+    /// Its frames will follow the first `start` bytes.
+    fn for_vocoder(
+        file: File,
+        vocoder: Vocoder,
+        start: u64,
+        input_rate: SampleRate,
+    ) -> Result<Self, Error> {
+        let layout = Layout {
+            coding: Coding::Vocoder(vocoder),
+            channels: 1,
+            rate: vocoder.rate(),
+            start,
+            length: 0,
+        };
+        Self::new(file, None, layout, input_rate)
+    }
+
     fn new(
         file: File,
         header: Option<GrowingHeader>,
         layout: Layout,
         input_rate: SampleRate,
     ) -> Result<Self, Error> {
-        let coder = Coder::new(layout.coding);
+        let coder = match layout.coding {
+            Coding::Vocoder(vocoder) => Some(Coder::Vocoder(Box::new(FrameEncoder::new(vocoder)?))),
+            coding => Coder::new(coding),
+        };
         Ok(Self {
             file,
             header,
@@ -249,7 +286,7 @@ impl Writer {
 
 /// The bytes of as many of these samples as end on a byte.
 fn whole_bytes(coding: Coding, samples: u64) -> u64 {
-    (samples - samples % coding.group()) * coding.bits() / 8
+    samples / coding.group() * coding.group_bytes()
 }
 
 fn cannot_append() -> Error {

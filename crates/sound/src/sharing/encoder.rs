@@ -8,6 +8,7 @@ use formats::{AudioCodec, Parameters, SampleRate};
 
 use super::encoded_clip::{Reader, TRAILING_PACKETS};
 use super::{Format, Origin, SETTLING, Source, Stretch, is_silence, is_worth_sharing};
+use crate::codec::amr_payload::NO_REQUEST;
 use crate::{Clip, Encoder};
 
 /// The packets of silence that are sent round and round. AMR renews its comfort noise every 8 frames.
@@ -32,6 +33,8 @@ pub struct SharingEncoder {
     /// How many samples of silence it has just had.
     quiet: usize,
     has_sounded: bool,
+    /// A peer that has asked for a mode needs packets of its own from then on.
+    mode_request: Option<u8>,
     /// In ADPCM, the last bytes that were sent.
     codes: VecDeque<u8>,
 }
@@ -65,6 +68,7 @@ impl SharingEncoder {
             alike: (0, (0, 0)),
             quiet: usize::MAX,
             has_sounded: false,
+            mode_request: None,
             codes: VecDeque::new(),
         }
     }
@@ -73,6 +77,13 @@ impl SharingEncoder {
     pub fn expect(&mut self, mut origin: Origin, queued: usize) {
         origin.position -= queued as i64;
         self.hint = Some(origin);
+    }
+
+    /// As [`Encoder::request_mode`].
+    pub fn request_mode(&mut self, mode: u8) {
+        if mode != NO_REQUEST || self.mode_request.is_some() {
+            self.mode_request = Some(mode);
+        }
     }
 
     /// As [`Encoder::encode`].
@@ -85,6 +96,11 @@ impl SharingEncoder {
             self.format.packet_length = samples.len();
         }
         let start = payload.len();
+        if let Some(mode) = self.mode_request {
+            let encoder = self.own_encoder();
+            encoder.request_mode(mode);
+            return encoder.encode(samples, payload);
+        }
         let can_share = is_worth_sharing(self.format.codec) && !samples.is_empty();
         if !(can_share && self.share(hint, samples, payload)) {
             self.own_encoder().encode(samples, payload);

@@ -11,4 +11,5 @@ mod packing;
 mod rates;
 mod reading;
 mod support;
+mod vocoders;
 mod writing;

@@ -1,6 +1,6 @@
 //! Decides what kind of file a destination gets, from the request's format and the extension.
 
-use formats::{Container, Encoding, FormatHint, Law, SampleRate};
+use formats::{AmrBand, Container, Encoding, FormatHint, Law, SampleRate};
 use sound::file::encoding_of_extension;
 
 use crate::ErrorKind::Unsupported;
@@ -109,6 +109,9 @@ impl Format {
                 Encoding::G711(Law::Mu) => ("ulaw", BYTES),
                 Encoding::G711(Law::A) => ("alaw", BYTES),
                 Encoding::DialogicAdpcm => ("vox", BYTES),
+                Encoding::Amr(AmrBand::Narrow) => ("amr", "audio/AMR"),
+                Encoding::Amr(AmrBand::Wide) => ("awb", "audio/AMR-WB"),
+                Encoding::G729 => ("g729", "audio/G729"),
                 Encoding::G726 { .. } => ("g726", BYTES),
                 Encoding::Pcm8 | Encoding::Pcm16 => ("pcm", BYTES),
             },

@@ -49,10 +49,10 @@ fn a_codec_that_we_lack_is_named() {
         "the codec MPEG-4 Visual is not supported"
     );
 
-    let amr = replace(&MP4, b"mp4a", b"samr");
+    let amr = replace(&MP4, b"mp4a", b"sawp");
     assert_eq!(
         sound_of(&amr).unwrap_err().to_string(),
-        "the codec AMR is not supported"
+        "the codec AMR-WB+ is not supported"
     );
     assert_eq!(pictures_of(&amr).unwrap().len(), 30);
 

@@ -1,6 +1,7 @@
 //! Turns the samples of an MP4's sound track into mono PCM.
 
-use formats::{Law, SampleRate};
+use formats::{AmrBand, Law, SampleRate};
+use sound::file::{FrameDecoder, Vocoder};
 use symphonia_codec_aac::AacDecoder;
 use symphonia_core::codecs::audio::well_known::CODEC_ID_AAC;
 use symphonia_core::codecs::audio::{AudioCodecParameters, AudioDecoder, AudioDecoderOptions};
@@ -18,6 +19,7 @@ pub(super) struct Decoder {
 
 enum Coding {
     Aac(Box<AacDecoder>),
+    Amr(FrameDecoder),
     Pcm(Pcm),
 }
 
@@ -41,6 +43,18 @@ impl Decoder {
                 .as_ref()
                 .map_or(0, |channels| channels.count());
             (Coding::Aac(Box::new(decoder)), rate, channels)
+        } else if let b"samr" | b"sawb" = &codec {
+            let band = if &codec == b"samr" {
+                AmrBand::Narrow
+            } else {
+                AmrBand::Wide
+            };
+            let decoder = FrameDecoder::new(Vocoder::Amr(band)).map_err(|error| match error {
+                sound::file::Error::Unsupported(what) => Error::UnsupportedCodec(what),
+                _ => Error::unsupported(codec),
+            })?;
+            // The entry always says two channels (3GPP TS 26.244).
+            (Coding::Amr(decoder), band.sample_rate().0, 1)
         } else {
             (
                 Coding::Pcm(Pcm::of(codec, &entry)?),
@@ -61,10 +75,10 @@ impl Decoder {
         })
     }
 
-    /// The bytes of one instant of sound. `None` for AAC, whose samples cannot be divided.
+    /// The bytes of one instant of sound. `None` for AAC and AMR, whose samples cannot be divided.
     pub(super) fn frame_bytes(&self) -> Option<u32> {
         match self.coding {
-            Coding::Aac(_) => None,
+            Coding::Aac(_) | Coding::Amr(_) => None,
             Coding::Pcm(pcm) => Some((pcm.bytes() * self.channels) as u32),
         }
     }
@@ -77,6 +91,8 @@ impl Decoder {
                 .decode_ref(&PacketRef::new(0, 0.into(), 0u32.into(), data))
                 .map_err(|_| Error::Damaged("an AAC frame cannot be decoded"))?
                 .copy_to_vec_interleaved(&mut self.interleaved),
+            Coding::Amr(decoder) => (decoder.decode(data, &mut self.interleaved))
+                .map_err(|_| Error::Damaged("an AMR frame cannot be decoded"))?,
             Coding::Pcm(pcm) => pcm.decode(data, &mut self.interleaved),
         }
         mono.extend(self.interleaved.chunks_exact(self.channels).map(|frame| {
