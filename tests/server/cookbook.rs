@@ -243,3 +243,46 @@ fn a_spoken_menu_takes_a_word_or_a_key_and_falls_back_to_keys() {
     }
     server.finish_with([call]);
 }
+
+#[test]
+fn a_card_number_reaches_neither_the_agent_nor_the_recording() {
+    const FILE: &str = "calls/0001.wav";
+    let [begin, pause, resume] = examples("A recorded agent call");
+    let server = Server::start();
+    let control = server.control();
+    let [caller, agent] = [LOW, MIDDLE].map(|hertz| server.call_humming(hertz));
+    let names = [("CALLER", &caller), ("AGENT", &agent)];
+    send(&control, begin, &names);
+    agent.hears(&[LOW]);
+    server.wait_for_recording(FILE, LOW);
+
+    send(&control, pause, &names);
+    agent.hears(&[]);
+    caller.hum(TOP);
+    caller.hears(&[MIDDLE]);
+    caller.press("411111111111#");
+    assert_eq!(
+        values(&control.next("card")),
+        ["411111111111#", "dtmf.match"]
+    );
+    control.ended();
+    caller.hum(HIGH);
+    // An echo shows that the last of the secret tone has passed the jitter buffer.
+    control.ask(&join(&caller.id(), &caller.id(), ""));
+    caller.hears(&[MIDDLE, HIGH]);
+
+    send(&control, resume, &names);
+    agent.hears(&[HIGH]);
+    server.wait_for_recording(FILE, HIGH);
+    assert!(agent.phone().keys().is_empty());
+    let kept = sound_of(&server.media(FILE));
+    let tones: Vec<_> = kept
+        .chunks(800)
+        .flat_map(|part| tones_in(part, 8000))
+        .collect();
+    assert!(
+        tones.contains(&MIDDLE) && !tones.contains(&TOP),
+        "{tones:?}"
+    );
+    server.finish_with([control, caller, agent]);
+}
