@@ -1,7 +1,10 @@
-//! Recordings in two channels and with pauses.
+//! Recordings in two channels and with pauses, `<transfer>` and `<fileop>`.
 
+use std::fs;
 use std::path::Path;
 use std::process::Command;
+
+use client::Call;
 
 use crate::rig::*;
 
@@ -82,4 +85,78 @@ fn an_announcement_is_fetched_once_and_takes_its_codec_from_the_content_type_par
     call.has_heard(&[LOW]);
     assert_eq!(web.visits().len(), 1);
     server.finish();
+}
+
+fn operate(call: &Call, attributes: &str) {
+    call.run(&format!("<fileop {attributes}/>{}", report("fileop.end")));
+}
+
+#[test]
+fn fileop_does_each_operation_and_a_failure_harms_no_file() {
+    let server = Server::start();
+    server.add_prompt("a.wav", &[(LOW, 300)]);
+    server.add_prompt("b.wav", &[(HIGH, 300)]);
+    let call = server.call();
+    for attributes in [
+        "operation='copy' src='a.wav' dest='new/c.wav'",
+        "operation='move' src='new/c.wav' dest='new/d.wav'",
+        "operation='append' src='b.wav' dest='new/d.wav'",
+        "operation='convert' src='new/d.wav' dest='new/e' destformat='audio/flac'",
+        "operation='delete' src='new/d.wav'",
+    ] {
+        operate(&call, attributes);
+        assert_eq!(call.done(), ["fileop.complete"], "{attributes}");
+    }
+    for (attributes, words) in [
+        ("operation='move' src='new/e' dest='./new/e'", "source too"),
+        (
+            "operation='copy' src='a.wav' dest='new/e' overwrite='false'",
+            "exists",
+        ),
+        ("operation='append' src='a.wav' dest='new/e'", "appending"),
+        ("operation='delete' src='absent.wav'", "no such file"),
+    ] {
+        operate(&call, attributes);
+        assert_mentions(&call.failed(), &[words]);
+    }
+    assert_eq!(files_in(&server.media("new")), [server.media("new/e")]);
+    assert!(
+        fs::read(server.media("new/e"))
+            .unwrap()
+            .starts_with(b"fLaC")
+    );
+    assert_eq!(melody(&sound_of(&server.media("new/e"))), [LOW, HIGH]);
+    server.finish_with([call]);
+}
+
+#[test]
+fn transfer_deletes_its_source_only_after_a_success() {
+    let server = Server::start();
+    let web = Web::start("127.0.0.1", |line| match line {
+        "PUT /full" => Web::response("507 Insufficient Storage", b""),
+        _ => Web::response("200 OK", b"content"),
+    });
+    let (call, exit) = (
+        server.call(),
+        format!("<transferexit>{}</transferexit>", report("transfer.end")),
+    );
+    let up = |path| {
+        format!(
+            "<fileobj src='a.bin' dest='{}' delete='true'/>",
+            web.url(path)
+        )
+    };
+    let down = format!(
+        "<fileobj src='{}' dest='a.bin'>{exit}</fileobj>",
+        web.url("/a")
+    );
+    call.run(&format!("<transfer>{down}{}{exit}</transfer>", up("/full")));
+    assert_eq!(values(&call.next("done")), ["transfer.complete"]);
+    assert_eq!(values(&call.next("done")), ["transfer.failed"]);
+    assert_mentions(&call.failed(), &["507"]);
+    call.run(&format!("<transfer>{}{exit}</transfer>", up("/b")));
+    assert_eq!(call.done(), ["transfer.complete"]);
+    assert_eq!(web.visits().pop().unwrap().body, b"content");
+    assert!(!server.media("a.bin").exists());
+    server.finish_with([call]);
 }

@@ -9,7 +9,8 @@ use msml::{Primitive, TypedEvent};
 use super::part::Part;
 use super::scope::{Child, DialogScope, PartName, Slots};
 use super::{
-    collect, cpa, dtmfgen, fax, faxdetect, gain, play, record, tonegen, transform, vad, websocket,
+    collect, cpa, dtmfgen, fax, faxdetect, files, gain, play, record, tonegen, transform, vad,
+    websocket,
 };
 use crate::messages::primitive::PartEnded;
 
@@ -52,6 +53,8 @@ pub(crate) fn launch(
         FaxDetect => faxdetect::FaxDetect::new,
         FaxSend => fax::Fax::new,
         FaxReceive => fax::Fax::new,
+        Transfer => files::Files::transfer,
+        FileOp => files::Files::fileop,
         Gain => gain::Gain::new,
         Agc => transform::Transform::agc,
         Gate => transform::Transform::gate,

@@ -5,6 +5,7 @@ mod cpa;
 mod dtmfgen;
 pub(crate) mod fax;
 mod faxdetect;
+mod files;
 mod gain;
 pub(crate) mod journal;
 pub(crate) mod keypad;

@@ -38,11 +38,11 @@ pub use request::{DialogStart, Document, Marked, Operation, Request, ScriptSourc
 pub use script::{
     Access, Action, Actions, Agc, AgentProtocol, Caption, CaptionStyle, Clip, Collect,
     CollectEvent, Condition, Cpa, Digits, DtmfGen, End, Fax, FaxDetect, FaxObjects, FaxReports,
-    FaxResult, FaxStatus, FaxTerms, Filter, Gain, GainEvent, Gate, Group, Iterations, Kind,
-    MuteEvent, Namelist, Node, Pattern, Play, PlayEvent, PlayItem, Press, Primitive, Reaction,
-    ReceiveObject, Record, RecordEvent, RecordTrack, Role, Script, SendEvent, SendObject, Shadow,
-    Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, TypedEvent, Vad, VadEvent,
-    VadRule, Values, Variables, VideoWishes, WebSocket,
+    FaxResult, FaxStatus, FaxTerms, FileOperation, FileWork, Filter, Gain, GainEvent, Gate, Group,
+    Iterations, Kind, MuteEvent, Namelist, Node, Pattern, Play, PlayEvent, PlayItem, Press,
+    Primitive, Reaction, ReceiveObject, Record, RecordEvent, RecordTrack, Role, Script, SendEvent,
+    SendObject, Shadow, Sine, Step, Target, TerminateEvent, Tone, ToneGen, Topology, TypedEvent,
+    Vad, VadEvent, VadRule, Values, Variables, VideoWishes, WebSocket,
 };
 pub use stream::{
     AgcLevels, Direction, Medium, PartyType, Stream, StreamClamp, StreamGain, StreamProperties,

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use super::element::Element;
-use super::{Reader, collect, cpa, fax, media, tones, transform, websocket};
+use super::{Reader, collect, cpa, fax, files, media, tones, transform, websocket};
 use crate::{
     Action, Actions, Code, CollectEvent, Error, Group, Iterations, Kind, Namelist, Node, Primitive,
     Reaction, Script, SendEvent, Step, Target, Topology,
@@ -129,6 +129,8 @@ impl Scope<'_> {
             Kind::DtmfGen => Primitive::DtmfGen(tones::dtmfgen(element, self)?.into()),
             Kind::ToneGen => Primitive::ToneGen(tones::tonegen(element, self)?.into()),
             Kind::Vad => Primitive::Vad(transform::vad(element, self)?.into()),
+            Kind::Transfer => Primitive::Transfer(files::transfer(element, self)?.into()),
+            Kind::FileOp => Primitive::FileOp(files::fileop(element)?.into()),
             Kind::Cpa => Primitive::Cpa(cpa::read(element, self)?.into()),
             Kind::Speech => Primitive::Speech(super::speech::speech(element, self)?.into()),
             Kind::Gain => Primitive::Gain(transform::gain(element)?.into()),

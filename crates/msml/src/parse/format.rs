@@ -38,6 +38,18 @@ pub(super) fn of_recording(element: &Element) -> Result<FormatHint, Error> {
     to_write(element, "format")
 }
 
+/// The `srcformat` and the `destformat` of a `<fileop>`.
+pub(super) fn of_conversion(element: &Element) -> Result<(FormatHint, FormatHint), Error> {
+    if Label::read(element, "destformat")?
+        .channels
+        .is_some_and(|count| count != "1")
+    {
+        return Err(element.invalid("destformat", "a format with one channel"));
+    }
+    let from = Label::read(element, "srcformat")?.hint(element, false)?;
+    Ok((from, to_write(element, "destformat")?))
+}
+
 /// How many a recording's `format` asks for.
 pub(super) fn channels(element: &Element) -> Result<Option<u8>, Error> {
     match Label::read(element, "format")?.channels.as_deref() {

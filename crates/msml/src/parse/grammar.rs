@@ -30,7 +30,7 @@ const PANE: Names = &["videolayout", "selector"];
 const HANDLER: Names = &[
     "dialogstart", "moml", "groupexit", "playexit", "recordexit", "dtmfexit", "dtmfgenexit",
     "tonegenexit", "pattern", "detect", "noinput", "nomatch", "voice", "silence", "tvoice",
-    "tsilence", "cpaexit", "match", "speechexit", "websocketexit", "faxdetectexit",
+    "tsilence", "cpaexit", "match", "speechexit", "websocketexit", "transferexit", "faxdetectexit",
 ];
 const FAX: Names = &["faxsend", "faxrcv"];
 const VAD_RULE: Names = &["len", "sen", "iterate"];
@@ -93,6 +93,11 @@ pub(crate) const RULES: &[Rule] = &[
     ]),
     rule("track", &["record"], &["trackid", "media", "dir", "id1"]),
     rule("recordexit", &["record"], &[]),
+
+    rule("transfer", DIALOG, &["id", "initial", "maxtime"]),
+    rule("fileobj", &["transfer"], &["src", "dest", "contenttype", "delete", "overwrite", "append"]),
+    rule("transferexit", &["transfer", "fileobj"], &[]),
+    rule("fileop", DIALOG, &["id", "operation", "src", "dest", "srcformat", "destformat", "overwrite"]),
 
     rule("dtmfgen", DIALOG, &["id", "digits", "level", "dur", "interval"]),
     rule("dtmfgenexit", &["dtmfgen"], &[]),

@@ -9,6 +9,7 @@ mod cpa;
 mod dialog;
 mod element;
 mod fax;
+mod files;
 mod format;
 pub(crate) mod grammar;
 mod hint;

@@ -7,6 +7,7 @@ use super::events::{
     CollectEvent, GainEvent, MuteEvent, PlayEvent, RecordEvent, TerminateEvent, VadEvent,
 };
 use super::fax::{Fax, FaxDetect};
+use super::files::FileWork;
 use super::primitives::{Agc, Collect, DtmfGen, Filter, Gain, Gate, Play, Record, ToneGen, Vad};
 use super::websocket::WebSocket;
 use crate::speech::{Speech, SpeechEvent};
@@ -111,6 +112,8 @@ primitives! {
     Clamp(Filter): "clamp", Transform, takes TerminateEvent;
     Relay(Filter): "relay", Transform, takes TerminateEvent;
     WebSocket(WebSocket): "websocket", Duplex, takes TerminateEvent;
+    Transfer(FileWork): "transfer", Sink, takes TerminateEvent;
+    FileOp(FileWork): "fileop", Sink, takes TerminateEvent;
     Cpa(Cpa): "cpa", Sink, takes TerminateEvent;
     FaxDetect(FaxDetect): "faxdetect", Sink, takes TerminateEvent;
     FaxSend(Fax): "faxsend", Sink, takes TerminateEvent;
@@ -137,6 +140,8 @@ impl Primitive {
             | Self::ToneGen(_)
             | Self::Vad(_)
             | Self::Cpa(_)
+            | Self::Transfer(_)
+            | Self::FileOp(_)
             | Self::Gain(_)
             | Self::Agc(_)
             | Self::Gate(_)

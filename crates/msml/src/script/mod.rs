@@ -3,6 +3,7 @@
 mod cpa;
 mod events;
 mod fax;
+mod files;
 mod kinds;
 mod primitives;
 mod variables;
@@ -19,6 +20,7 @@ pub use fax::{
     Caption, CaptionStyle, Fax, FaxDetect, FaxObjects, FaxReports, FaxResult, FaxStatus, FaxTerms,
     ReceiveObject, SendObject,
 };
+pub use files::{FileOperation, FileWork};
 pub use kinds::{Access, Kind, Primitive, Role, TypedEvent};
 pub use primitives::{
     Agc, Clip, Collect, Condition, DtmfGen, Filter, Gain, Gate, Iterations, Pattern, Play,

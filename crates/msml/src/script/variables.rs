@@ -71,6 +71,8 @@ pub enum Shadow {
     DtmfGen(End),
     ToneGen(End),
     WebSocket(End),
+    Transfer(End),
+    FileOp(End),
     FaxDetect {
         /// `CNG`, `CED` or nothing.
         tone: &'static str,
@@ -121,6 +123,8 @@ impl Shadow {
             Self::DtmfGen(_) => Kind::DtmfGen,
             Self::ToneGen(_) => Kind::ToneGen,
             Self::WebSocket(_) => Kind::WebSocket,
+            Self::Transfer(_) => Kind::Transfer,
+            Self::FileOp(_) => Kind::FileOp,
             Self::FaxDetect { .. } => Kind::FaxDetect,
             Self::Fax(_) => Kind::FaxSend,
             Self::Cpa { .. } => Kind::Cpa,
@@ -136,6 +140,8 @@ impl Shadow {
             | Self::Cpa { end, .. }
             | Self::DtmfGen(end)
             | Self::WebSocket(end)
+            | Self::Transfer(end)
+            | Self::FileOp(end)
             | Self::FaxDetect { end, .. }
             | Self::ToneGen(end) => Some(end),
             Self::Fax(_) => None,
@@ -186,6 +192,8 @@ impl Shadow {
                 | Self::Cpa { .. }
                 | Self::DtmfGen(_)
                 | Self::WebSocket(_)
+                | Self::Transfer(_)
+                | Self::FileOp(_)
                 | Self::FaxDetect { .. }
                 | Self::Fax(_)
                 | Self::ToneGen(_),
@@ -231,6 +239,8 @@ pub(crate) const VARIABLES: &[(Kind, &str, Field)] = &[
     (Kind::WebSocket, "end", Field::End),
     (Kind::Cpa, "result", Field::Answer),
     (Kind::Cpa, "end", Field::End),
+    (Kind::Transfer, "end", Field::End),
+    (Kind::FileOp, "end", Field::End),
     (Kind::FaxDetect, "tone", Field::Tone),
     (Kind::FaxDetect, "end", Field::End),
     (Kind::FaxSend, "rmtid", Field::Fax(FaxField::RemoteId)),
