@@ -11,7 +11,7 @@ use rtp::Statistics;
 use serde_json::{Value, json};
 
 use super::ladder::Ladder;
-use super::media_health::{self, TalkTime};
+use super::media_health::{self, Problem, TalkTime};
 use crate::messages::call::Cause;
 use crate::messages::sip::Incoming;
 use crate::metrics::Metrics;
@@ -41,13 +41,6 @@ pub(crate) struct CallRecord {
     /// The talk time that the figures cover.
     judged_time: Duration,
     pub(super) journal: Entries,
-}
-
-/// Something that was wrong with a call.
-pub(super) struct Problem {
-    pub(super) code: &'static str,
-    /// A plain sentence that names the setting or the file to look at.
-    pub(super) description: String,
 }
 
 impl CallRecord {

@@ -5,7 +5,12 @@ use std::time::{Duration, Instant};
 use formats::{AmrBand, AudioCodec, MediaKind, Session};
 use rtp::Statistics;
 
-use super::call_record::Problem;
+/// Something that was wrong with a call.
+pub(super) struct Problem {
+    pub(super) code: &'static str,
+    /// A plain sentence that names the setting or the file to look at.
+    pub(super) description: String,
+}
 
 /// A shorter call says too little about its media.
 const SHORTEST_JUDGED: Duration = Duration::from_secs(3);

@@ -10,6 +10,7 @@ mod control;
 mod delivery;
 mod fax;
 mod guard;
+mod handshakes;
 mod ladder;
 mod line;
 mod media;

@@ -6,7 +6,7 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[&AMR, &AMR_WB, &G729, &FAX, &SPEECH, &VIDEO];
+pub const PARTS: &[&Part] = &[&AMR, &AMR_WB, &G729, &MP3, &FAX, &SPEECH, &VIDEO];
 
 pub const FAX: Part = Part {
     name: "fax",
@@ -72,6 +72,14 @@ const G729: Part = Part {
     needs: &[Need::Library {
         soname: "libbcg729.so.0",
         package: "libbcg729-0",
+    }],
+};
+
+const MP3: Part = Part {
+    name: "recording MP3",
+    needs: &[Need::Library {
+        soname: "libmp3lame.so.0",
+        package: "libmp3lame0",
     }],
 };
 

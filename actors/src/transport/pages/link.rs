@@ -1,18 +1,18 @@
 //! SIP with one page. Its messages come and go whole, so they need no framing.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix::{
     Actor, ActorContext, AsyncContext, Context, Handler, Message, Recipient, StreamHandler,
 };
-use sip::Reply;
+use sip::{Reply, Transport};
 use slog::debug;
 use tokio::sync::mpsc::{Sender, channel};
 
-use super::Ends;
 use crate::messages::page::PageLine;
-use crate::messages::wire::{Connect, Openness, Outgoing, StreamEnd, Wire};
+use crate::messages::wire::{Connect, Openness, Outgoing, Rights, StreamEnd, Wire};
 use crate::supervise::Farewell;
 use crate::transport::switchboard::{Resources, Switchboard};
 use crate::tree::{Branch, Inspect, Report};
@@ -26,6 +26,14 @@ const CHECK_EVERY: Duration = Duration::from_secs(1);
 pub(super) struct PageClosed(pub(super) u64);
 
 /// It ends when the page's sender is dropped, and its calls end with it.
+#[derive(Clone, Copy)]
+pub(super) struct Ends {
+    pub(super) transport: Transport,
+    pub(super) rights: Rights,
+    pub(super) peer: SocketAddr,
+    pub(super) local: SocketAddr,
+}
+
 pub(super) struct PageLink {
     ends: Ends,
     switchboard: Switchboard,

@@ -8,12 +8,13 @@ use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use actix::{Actor, Addr, AsyncContext, Context, Handler, Message, MessageResult, Recipient};
+use actix::{Actor, Addr, AsyncContext, Context, Handler, MessageResult, Recipient};
 use serde_json::json;
 use sip::Transport;
 use tokio::net::TcpListener;
 
-use self::link::{PageClosed, PageLink};
+use self::link::{Ends, PageClosed, PageLink};
+use self::socket::Admitted;
 use super::switchboard::Resources;
 use crate::messages::page::{OpenLine, PageLine};
 use crate::messages::wire::{Connect, Rights};
@@ -24,19 +25,6 @@ pub(super) struct Pages {
     resources: Arc<Resources>,
     links: BTreeMap<u64, Branch>,
     opened: u64,
-}
-
-/// Asks for the link of a page that has been admitted. There may be no room.
-#[derive(Message)]
-#[rtype(result = "Option<PageLine>")]
-struct Admitted(Ends);
-
-#[derive(Clone, Copy)]
-struct Ends {
-    transport: Transport,
-    rights: Rights,
-    peer: SocketAddr,
-    local: SocketAddr,
 }
 
 impl Pages {
@@ -50,7 +38,7 @@ impl Pages {
             actix::spawn(socket::accept(
                 listener,
                 transport,
-                actor.clone(),
+                actor.clone().into(),
                 Arc::clone(resources),
             ));
         }

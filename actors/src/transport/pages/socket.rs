@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, SystemTime};
 
-use actix::Addr;
+use actix::{Message, Recipient};
 use sip::Transport;
 use slog::debug;
 use tokio::net::{TcpListener, TcpStream};
@@ -15,7 +15,7 @@ use tokio::sync::Semaphore;
 use tokio::time::{sleep, timeout};
 use websocket::{Incoming, Knock, Socket, token};
 
-use super::{Admitted, Ends, Pages};
+use super::link::Ends;
 use crate::messages::page::PageLine;
 use crate::messages::wire::Rights;
 use crate::transport::link::Pipe;
@@ -29,10 +29,15 @@ const BREATHER: Duration = Duration::from_millis(100);
 /// A page that leaves more than this unread loses its socket.
 const MOST_UNSENT_BYTES: u64 = 1 << 20;
 
+/// Asks for the link of a page that has been admitted. There may be no room.
+#[derive(Message)]
+#[rtype(result = "Option<PageLine>")]
+pub(super) struct Admitted(pub(super) Ends);
+
 pub(super) async fn accept(
     listener: TcpListener,
     transport: Transport,
-    pages: Addr<Pages>,
+    pages: Recipient<Admitted>,
     resources: Arc<Resources>,
 ) {
     let rooms = [(); 2].map(|()| Arc::new(Semaphore::new(MOST_HANDSHAKES)));
@@ -66,7 +71,7 @@ async fn open(
     stream: TcpStream,
     transport: Transport,
     peer: SocketAddr,
-    pages: &Addr<Pages>,
+    pages: &Recipient<Admitted>,
     resources: &Resources,
 ) -> io::Result<(Socket<Box<dyn Pipe>>, PageLine)> {
     stream.set_nodelay(true)?;

@@ -162,6 +162,7 @@ impl Primitive {
             Self::Record(record) => {
                 (record.destinations().map(|uri| (uri, Access::Write))).collect()
             }
+            Self::Transfer(work) | Self::FileOp(work) => work.uris(),
             Self::FaxSend(fax) | Self::FaxReceive(fax) => fax.uris().collect(),
             Self::Collect(_)
             | Self::DtmfGen(_)
