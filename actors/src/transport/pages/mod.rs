@@ -5,7 +5,6 @@ mod link;
 mod socket;
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use actix::{Actor, Addr, AsyncContext, Context, Handler, MessageResult, Recipient};

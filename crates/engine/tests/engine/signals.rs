@@ -141,7 +141,7 @@ fn a_watch_tells_of_first_states_once_and_of_transitions_each_time() {
         VoiceWatch::new(&conditions, met.writer()),
     );
     rig.run(500);
-    assert_eq!(met.take(), [], "silence waits for the timer");
+    assert!(met.take().is_empty(), "silence waits for the timer");
     watch.node.with(VoiceWatch::start_timer);
     let story: [(bool, u64, &[usize]); 6] = [
         (false, 500, &[1]),

@@ -15,6 +15,7 @@ fn limits(packing: VideoPacking, fmtp: &str, kilobits: Option<u32>) -> VideoLimi
         parameter_sets: Vec::new(),
         parameters: fmtp.into(),
         kilobits,
+        feedback: Default::default(),
     })
 }
 
