@@ -252,9 +252,20 @@ fn a_card_number_reaches_neither_the_agent_nor_the_recording() {
     let control = server.control();
     let [caller, agent] = [LOW, MIDDLE].map(|hertz| server.call_humming(hertz));
     let names = [("CALLER", &caller), ("AGENT", &agent)];
+    let file = server.media(FILE);
+    let recorded = || -> Vec<_> {
+        let sound = sound_of(&file);
+        let parts = sound.chunks_exact(800);
+        parts.flat_map(|part| tones_in(part, 8000)).collect()
+    };
+    let wait_for_tone = |hertz| {
+        wait_until("the tone in the mix on the disk", || {
+            file.metadata().is_ok_and(|file| file.len() > 1000) && recorded().contains(&hertz)
+        });
+    };
     send(&control, begin, &names);
     agent.hears(&[LOW]);
-    server.wait_for_recording(FILE, LOW);
+    wait_for_tone(LOW);
 
     send(&control, pause, &names);
     agent.hears(&[]);
@@ -273,13 +284,9 @@ fn a_card_number_reaches_neither_the_agent_nor_the_recording() {
 
     send(&control, resume, &names);
     agent.hears(&[HIGH]);
-    server.wait_for_recording(FILE, HIGH);
+    wait_for_tone(HIGH);
     assert!(agent.phone().keys().is_empty());
-    let kept = sound_of(&server.media(FILE));
-    let tones: Vec<_> = kept
-        .chunks(800)
-        .flat_map(|part| tones_in(part, 8000))
-        .collect();
+    let tones = recorded();
     assert!(
         tones.contains(&MIDDLE) && !tones.contains(&TOP),
         "{tones:?}"

@@ -218,6 +218,9 @@ fn pages_arrive_whole_over_a_lossy_network_in_g711_in_t38_and_through_a_gateway(
 }
 
 fn assert_tshark_decodes(server: &Server, datagrams: &[Vec<u8>], is_version_0: bool) {
+    // A receiver drops a repeated datagram, but tshark reassembles it again and then complains.
+    let mut datagrams = datagrams.to_vec();
+    datagrams.dedup();
     let line = |datagram: &Vec<u8>| {
         format!(
             "0 {}\n",

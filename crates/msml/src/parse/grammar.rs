@@ -97,7 +97,7 @@ pub(crate) const RULES: &[Rule] = &[
     rule("transfer", DIALOG, &["id", "initial", "maxtime"]),
     rule("fileobj", &["transfer"], &["src", "dest", "contenttype", "delete", "overwrite", "append"]),
     rule("transferexit", &["transfer", "fileobj"], &[]),
-    rule("fileop", DIALOG, &["id", "operation", "src", "dest", "srcformat", "destformat", "overwrite"]),
+    rule("fileop", DIALOG, &["id", "operation", "src", "dest", "srcformat", "destformat", "overwrite", "audiosamplerate", "audiosamplesize"]),
 
     rule("dtmfgen", DIALOG, &["id", "digits", "level", "dur", "interval"]),
     rule("dtmfgenexit", &["dtmfgen"], &[]),

@@ -152,7 +152,7 @@ fn formats_are_read_as_clients_write_them() {
         ("audio/pcm", 8, Some(Headerless), None),
         ("audio/basic", 8, Some(Headerless), mu),
         ("video/mp4;codecs=aac,h264", 8, Some(Mp4), None),
-        ("audio/mpeg", 8, None, None),
+        ("audio/mpeg", 8, Some(Container::Mp3), None),
     ] {
         let text =
             format!("<play><audio uri='a' format='{format}' audiosamplesize='{size}'/></play>");
