@@ -66,6 +66,7 @@ fn missing_files(settings: &Settings) -> Vec<String> {
     let inputs = [
         ("sip.tls_certificate", tls.map(|tls| &tls.certificate)),
         ("sip.tls_key", tls.map(|tls| &tls.key)),
+        ("sip.tls_ca_file", settings.sip.tls_ca_file.as_ref()),
         ("http.ca_file", settings.http.ca_file.as_ref()),
     ];
     let outputs = [

@@ -19,6 +19,8 @@ fn check_names_a_mistake_by_its_key_or_its_line() {
     fail(folder, check, "line 3");
     write("[log]\nfile = 'nowhere/a.log'\n");
     fail(folder, check, "log.file");
+    write("[sip]\ntls_ca_file = 'nowhere.pem'\n");
+    fail(folder, check, "sip.tls_ca_file");
 }
 
 #[test]
