@@ -286,7 +286,9 @@ fn luma(folder: &Path, file: &str, filter: &str, size: Size) -> Result<Vec<Vec<u
     let count = JUDGED.end + 10;
     let (bytes, _) = ffmpeg(
         folder,
-        &format!("-i {file} -vf {filter},extractplanes=y -vsync 0 -frames:v {count} -f rawvideo -"),
+        &format!(
+            "-i {file} -vf {filter},format=yuv420p,extractplanes=y -vsync 0 -frames:v {count} -f rawvideo -"
+        ),
     )?;
     Ok(bytes
         .chunks_exact(size.pixels() as usize)
