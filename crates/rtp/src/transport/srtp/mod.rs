@@ -1,22 +1,21 @@
 //! SRTP and SRTCP (RFC 3711), with replay protection, across changes of key.
-//! RTP allocates nothing. RTCP, which comes every few seconds, goes through the library.
+//! Packets are sealed in buffers that are lent, where the library would allocate for each. The ciphers are the library's.
 
-mod clear_rtcp;
 mod peer_key;
 mod replay;
+mod rtcp_cipher;
 mod rtp_cipher;
 mod session_keys;
+#[cfg(test)]
+mod tests;
 
-use formats::{MasterKey, Protection, SrtpSuite};
-use rtc_srtp::context::Context;
-use rtc_srtp::option::srtcp_replay_protection;
-use rtc_srtp::protection_profile::ProtectionProfile;
+use formats::Protection;
 use smallvec::SmallVec;
 use sound::Buffer;
 
 use crate::Footprint;
-use clear_rtcp::ClearRtcp;
 use peer_key::PeerKey;
+use rtcp_cipher::{RtcpCipher, sender_of};
 use rtp_cipher::{Outline, RtpCipher};
 
 /// In packets.
@@ -31,8 +30,9 @@ pub(super) struct Srtp {
     rtp: Option<RtpCipher>,
     /// The highest packet index of each of our SSRCs under this key.
     sent: SmallVec<[(u32, u64); 2]>,
-    rtcp: Option<Context>,
-    clear_rtcp: Option<ClearRtcp>,
+    rtcp: Option<RtcpCipher>,
+    /// The same for RTCP.
+    sent_rtcp: SmallVec<[(u32, u64); 2]>,
     /// Those of the terms, and then those from before, until one of the new ones is heard.
     incoming: Vec<PeerKey>,
     /// The highest packet index of each SSRC under any key, the newest SSRC last.
@@ -45,8 +45,8 @@ impl Srtp {
             terms: terms.clone(),
             rtp: RtpCipher::new(terms.suite, &terms.ours),
             sent: SmallVec::new(),
-            rtcp: context(terms.suite, &terms.ours),
-            clear_rtcp: ClearRtcp::new(terms.suite, &terms.ours),
+            rtcp: RtcpCipher::new(terms.suite, &terms.ours),
+            sent_rtcp: SmallVec::new(),
             incoming: Vec::new(),
             indexes: SmallVec::new(),
         };
@@ -59,8 +59,8 @@ impl Srtp {
         if (terms.suite, &terms.ours) != (self.terms.suite, &self.terms.ours) {
             self.rtp = RtpCipher::new(terms.suite, &terms.ours);
             self.sent.clear();
-            self.rtcp = context(terms.suite, &terms.ours);
-            self.clear_rtcp = ClearRtcp::new(terms.suite, &terms.ours);
+            self.rtcp = RtcpCipher::new(terms.suite, &terms.ours);
+            self.sent_rtcp.clear();
         }
         let mut former = std::mem::take(&mut self.incoming);
         for master in &terms.theirs {
@@ -76,25 +76,16 @@ impl Srtp {
 
     pub(super) fn protect_rtp(&mut self, plain: &[u8]) -> Option<Buffer<u8>> {
         let outline = Outline::of(plain)?;
-        let known = self.sent.iter().position(|each| each.0 == outline.ssrc);
-        let source = known.unwrap_or_else(|| {
-            self.sent.push((outline.ssrc, outline.sequence.into()));
-            self.sent.len() - 1
-        });
-        let highest = &mut self.sent[source].1;
+        let highest = index_of(&mut self.sent, outline.ssrc, outline.sequence.into());
         let index = outline.index_near(*highest);
         *highest = index.max(*highest);
         self.rtp.as_mut()?.seal(plain, outline, index)
     }
 
-    pub(super) fn protect_rtcp(&mut self, plain: &[u8]) -> Option<Vec<u8>> {
-        // The library always encrypts, but its index serves either way, and so is never used twice.
-        let secret = self.rtcp.as_mut()?.encrypt_rtcp(plain).ok()?;
-        if !self.terms.has_clear_rtcp {
-            return Some(secret.into());
-        }
-        let signer = self.clear_rtcp.as_mut()?;
-        signer.sign(plain, signer.index_of(&secret)?)
+    pub(super) fn protect_rtcp(&mut self, plain: &[u8]) -> Option<Buffer<u8>> {
+        let index = index_of(&mut self.sent_rtcp, sender_of(plain)?, 0);
+        *index += 1;
+        (self.rtcp.as_mut()?).seal(plain, *index, self.terms.has_clear_rtcp)
     }
 
     pub(super) fn reveal_rtp(&mut self, secret: &[u8]) -> Option<Buffer<u8>> {
@@ -129,7 +120,7 @@ impl Srtp {
         })
     }
 
-    pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
+    pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Buffer<u8>> {
         (self.incoming.iter_mut()).find_map(|key| key.reveal_rtcp(secret))
     }
 
@@ -144,23 +135,14 @@ impl Srtp {
     }
 }
 
-fn profile(suite: SrtpSuite) -> ProtectionProfile {
-    match suite {
-        SrtpSuite::AesCm128HmacSha1_80 => ProtectionProfile::Aes128CmHmacSha1_80,
-        SrtpSuite::AesCm128HmacSha1_32 => ProtectionProfile::Aes128CmHmacSha1_32,
-        SrtpSuite::AesCm256HmacSha1_80 => ProtectionProfile::Aes256CmHmacSha1_80,
-        SrtpSuite::AesCm256HmacSha1_32 => ProtectionProfile::Aes256CmHmacSha1_32,
-        SrtpSuite::AeadAes128Gcm => ProtectionProfile::AeadAes128Gcm,
-        SrtpSuite::AeadAes256Gcm => ProtectionProfile::AeadAes256Gcm,
-    }
-}
-
-/// For RTCP.
-fn context(suite: SrtpSuite, master: &MasterKey) -> Option<Context> {
-    let (key, salt) = master.bytes.split_at_checked(suite.key_bytes())?;
-    let provider = rtc_srtp::crypto::default_provider().ok()?;
-    let rtcp = Some(srtcp_replay_protection(REPLAY_WINDOW));
-    Context::new(key, salt, profile(suite), None, rtcp, provider.crypto()).ok()
+/// A new SSRC starts at `first`.
+fn index_of(indexes: &mut SmallVec<[(u32, u64); 2]>, ssrc: u32, first: u64) -> &mut u64 {
+    let known = indexes.iter().position(|each| each.0 == ssrc);
+    let place = known.unwrap_or_else(|| {
+        indexes.push((ssrc, first));
+        indexes.len() - 1
+    });
+    &mut indexes[place].1
 }
 
 fn field<const N: usize>(packet: &[u8], at: usize) -> Option<[u8; N]> {

@@ -1,26 +1,22 @@
 //! One of the peer's master keys. A stream that comes to it from another key may have kept its
 //! rollover counter, as RFC 3711 §3.3.1 says, or begun again at zero, as many do. Both are tried.
 
-use std::borrow::Cow;
-
 use formats::{MasterKey, SrtpSuite};
-use rtc_srtp::context::Context;
 use smallvec::SmallVec;
 use sound::Buffer;
 
-use super::clear_rtcp::ClearRtcp;
+use super::MOST_SOURCES;
 use super::replay::ReplayWindow;
+use super::rtcp_cipher::{RtcpCipher, sender_of};
 use super::rtp_cipher::{Outline, RtpCipher};
-use super::{MOST_SOURCES, context, field, profile};
 use crate::Footprint;
 
 pub(super) struct PeerKey {
     suite: SrtpSuite,
     master: MasterKey,
     rtp: Option<RtpCipher>,
-    rtcp: Option<Context>,
+    rtcp: Option<RtcpCipher>,
     sources: SmallVec<[Source; 1]>,
-    clear_rtcp: Option<ClearRtcp>,
 }
 
 #[derive(Default)]
@@ -28,7 +24,7 @@ struct Source {
     ssrc: u32,
     /// From its first RTP packet on.
     window: Option<ReplayWindow>,
-    clear_rtcp_index: Option<u32>,
+    rtcp_window: Option<ReplayWindow>,
 }
 
 impl PeerKey {
@@ -37,9 +33,8 @@ impl PeerKey {
             suite,
             master: master.clone(),
             rtp: RtpCipher::new(suite, master),
-            rtcp: context(suite, master),
+            rtcp: RtcpCipher::new(suite, master),
             sources: SmallVec::new(),
-            clear_rtcp: None,
         }
     }
 
@@ -78,24 +73,14 @@ impl PeerKey {
         Some((plain, index))
     }
 
-    pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Vec<u8>> {
-        let secret = self.without_mki(secret, profile(self.suite).rtcp_auth_tag_len())?;
-        let ssrc = u32::from_be_bytes(field(&secret, 4)?);
-        self.has_room_for(ssrc).then_some(())?;
-        // The library reads RTCP in the clear itself, but not under GCM.
-        if !self.suite.is_gcm() || secret[secret.len() - 4] & 0x80 != 0 {
-            let plain = self.rtcp.as_mut()?.decrypt_rtcp(&secret).ok()?;
-            self.source(ssrc);
-            return Some(plain.into());
+    pub(super) fn reveal_rtcp(&mut self, secret: &[u8]) -> Option<Buffer<u8>> {
+        let ssrc = sender_of(secret).filter(|&ssrc| self.has_room_for(ssrc))?;
+        let (plain, index) = self.rtcp.as_mut()?.open(secret, &self.master.mki)?;
+        match &mut self.source(ssrc).rtcp_window {
+            Some(window) => window.is_new(index).then(|| window.accept(index))?,
+            first => *first = Some(ReplayWindow::starting_with(index)),
         }
-        if self.clear_rtcp.is_none() {
-            self.clear_rtcp = ClearRtcp::new(self.suite, &self.master);
-        }
-        let (plain, index) = self.clear_rtcp.as_mut()?.verify(&secret)?;
-        let highest = &mut self.source(ssrc).clear_rtcp_index;
-        let is_new = Some(index) > *highest;
-        *highest = Some(index).max(*highest);
-        is_new.then(|| plain.to_vec())
+        Some(plain)
     }
 
     pub(super) fn trace(&self, footprint: &mut Footprint) {
@@ -119,14 +104,5 @@ impl PeerKey {
             self.sources.len() - 1
         });
         &mut self.sources[place]
-    }
-
-    /// `None` if the packet names another key. The MKI stands before the last `tag_bytes`.
-    fn without_mki<'a>(&self, packet: &'a [u8], tag_bytes: usize) -> Option<Cow<'a, [u8]>> {
-        if self.master.mki.is_empty() {
-            return Some(packet.into());
-        }
-        let (body, tag) = packet.split_at(packet.len().checked_sub(tag_bytes)?);
-        Some([body.strip_suffix(&*self.master.mki)?, tag].concat().into())
     }
 }

@@ -1,11 +1,10 @@
-//! Seals and opens RTP packets in buffers that are lent, where the library would allocate for each
-//! (RFC 3711 §3.3 and §4, RFC 7714 §8). The ciphers themselves are still the library's.
+//! Seals and opens RTP packets (RFC 3711 §3.3 and §4, RFC 7714 §8).
 
 use formats::{MasterKey, SrtpSuite};
 use rtc_srtp::crypto::constant_time_eq;
 use sound::Buffer;
 
-use super::session_keys::{GCM_TAG_BYTES, SHA1_BYTES, SessionKeys, Use};
+use super::session_keys::{GCM_TAG_BYTES, SHA1_BYTES, SessionKeys, Use, counter, nonce};
 use super::{FIXED_HEADER_BYTES, field};
 use crate::Footprint;
 
@@ -69,11 +68,11 @@ impl RtpCipher {
         let (header, payload) = packet.split_at_mut_checked(outline.header_bytes)?;
         match &mut self.keys {
             SessionKeys::CounterMode { stream, mac, salt } => {
-                (stream.apply_keystream(&counter(salt, outline, index), payload)).ok()?;
+                (stream.apply_keystream(&counter(salt, outline.ssrc, index), payload)).ok()?;
                 mac.sign(&[packet, &rollovers(index)?], &mut tag).ok()?;
             }
             SessionKeys::Gcm { cipher, salt } => {
-                let (nonce, tag) = (nonce(salt, outline, index), &mut tag[..GCM_TAG_BYTES]);
+                let (nonce, tag) = (nonce(salt, outline.ssrc, index), &mut tag[..GCM_TAG_BYTES]);
                 rollovers(index)?;
                 cipher.seal_in_place(&nonce, header, payload, tag).ok()?;
             }
@@ -101,14 +100,14 @@ impl RtpCipher {
                 constant_time_eq(tag, &expected[..tag_bytes]).then_some(())?;
                 plain.set(body);
                 let payload = plain.edit().get_mut(outline.header_bytes..)?;
-                (stream.apply_keystream(&counter(salt, outline, index), payload)).ok()?;
+                (stream.apply_keystream(&counter(salt, outline.ssrc, index), payload)).ok()?;
             }
             SessionKeys::Gcm { cipher, salt } => {
                 let sealed = secret.strip_suffix(mki)?;
                 let (body, tag) = sealed.split_at(tag_at(sealed)?);
                 plain.set(body);
                 let (header, payload) = plain.edit().split_at_mut_checked(outline.header_bytes)?;
-                let nonce = nonce(salt, outline, index);
+                let nonce = nonce(salt, outline.ssrc, index);
                 cipher.open_in_place(&nonce, header, payload, tag).ok()?;
             }
         }
@@ -129,102 +128,4 @@ impl RtpCipher {
 /// `None` once a key has served all its 2^48 packets.
 fn rollovers(index: u64) -> Option<[u8; 4]> {
     u32::try_from(index >> 16).ok().map(u32::to_be_bytes)
-}
-
-/// The SSRC and then the 48 bits of the index.
-fn packet_number(outline: Outline, index: u64) -> u128 {
-    u128::from(outline.ssrc) << 48 | u128::from(index)
-}
-
-/// RFC 3711 §4.1.1
-fn counter(salt: &u128, outline: Outline, index: u64) -> [u8; 16] {
-    ((salt ^ packet_number(outline, index)) << 16).to_be_bytes()
-}
-
-/// RFC 7714 §8.1
-fn nonce(salt: &u128, outline: Outline, index: u64) -> [u8; 12] {
-    let [_, _, _, _, nonce @ ..] = (salt ^ packet_number(outline, index)).to_be_bytes();
-    nonce
-}
-
-#[cfg(test)]
-mod tests {
-    use super::super::{Srtp, context};
-    use super::*;
-    use formats::Protection;
-
-    const SUITES: [SrtpSuite; 6] = [
-        SrtpSuite::AesCm128HmacSha1_80,
-        SrtpSuite::AesCm128HmacSha1_32,
-        SrtpSuite::AesCm256HmacSha1_80,
-        SrtpSuite::AesCm256HmacSha1_32,
-        SrtpSuite::AeadAes128Gcm,
-        SrtpSuite::AeadAes256Gcm,
-    ];
-
-    fn srtp(suite: SrtpSuite) -> (Srtp, MasterKey) {
-        let length = suite.key_bytes() + suite.salt_bytes();
-        let key = MasterKey::from(&Vec::from_iter(7..7 + length as u8)[..]);
-        let terms = Protection {
-            suite,
-            ours: key.clone(),
-            theirs: vec![key.clone()],
-            has_clear_rtcp: false,
-        };
-        (Srtp::new(&terms), key)
-    }
-
-    /// With a CSRC and a header extension.
-    fn packet(sequence: u16) -> Vec<u8> {
-        let rest = b"timessrccsrc\xBE\xDE\0\x01\x12abcsome sound, of more than one block";
-        [&[0x91, 0][..], &sequence.to_be_bytes(), rest].concat()
-    }
-
-    #[test]
-    fn packets_equal_the_librarys_through_rollovers_and_reordering() {
-        for suite in SUITES {
-            let (mut ours, key) = srtp(suite);
-            let mut library = context(suite, &key).unwrap();
-            for sequence in [65_000, 65_534, 1, 65_535, 0, 30_000, 60_000, 20_000] {
-                let plain = packet(sequence);
-                let secret = library.encrypt_rtp(&plain).unwrap();
-                assert_eq!(*ours.protect_rtp(&plain).unwrap(), *secret, "{suite:?}");
-                assert_eq!(*ours.reveal_rtp(&secret).unwrap(), plain, "{suite:?}");
-            }
-        }
-    }
-
-    #[test]
-    fn a_packet_that_is_changed_cut_replayed_or_too_old_is_refused() {
-        for suite in SUITES {
-            let (mut ours, _) = srtp(suite);
-            let seal = |sequence| ours.protect_rtp(&packet(sequence)).unwrap().to_vec();
-            let [too_old, late, first, next] = [744, 745, 1000, 1200].map(seal);
-            for place in 0..first.len() {
-                let mut changed = first.clone();
-                changed[place] ^= 1;
-                assert!(ours.reveal_rtp(&changed).is_none());
-                assert!(ours.reveal_rtp(&first[..place]).is_none());
-            }
-            let order = [&first, &first, &too_old, &late, &late, &next, &first];
-            let taken = order.map(|secret| ours.reveal_rtp(secret).is_some());
-            assert_eq!(taken, [true, false, false, true, false, true, false]);
-        }
-    }
-
-    #[test]
-    fn no_packet_after_the_first_allocates() {
-        for suite in SUITES {
-            let (mut ours, _) = srtp(suite);
-            let mut cross = |plain: &[u8]| {
-                let secret = ours.protect_rtp(plain).unwrap();
-                assert!(ours.reveal_rtp(&secret).is_some() && ours.reveal_rtp(&secret).is_none());
-            };
-            cross(&packet(1));
-            let packets = Vec::from_iter((2..300).map(packet));
-            let memory =
-                allocation_counter::measure(|| packets.iter().for_each(|each| cross(each)));
-            assert_eq!(memory.count_total, 0, "{suite:?}");
-        }
-    }
 }

@@ -62,3 +62,19 @@ impl SessionKeys {
         })
     }
 }
+
+/// The SSRC and then the 48 bits of the index.
+fn packet_number(ssrc: u32, index: u64) -> u128 {
+    u128::from(ssrc) << 48 | u128::from(index)
+}
+
+/// RFC 3711 §4.1.1
+pub(super) fn counter(salt: &u128, ssrc: u32, index: u64) -> [u8; 16] {
+    ((salt ^ packet_number(ssrc, index)) << 16).to_be_bytes()
+}
+
+/// RFC 7714 §8.1 and §9.1
+pub(super) fn nonce(salt: &u128, ssrc: u32, index: u64) -> [u8; 12] {
+    let [_, _, _, _, nonce @ ..] = (salt ^ packet_number(ssrc, index)).to_be_bytes();
+    nonce
+}
