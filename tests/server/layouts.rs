@@ -1,123 +1,21 @@
 //! Video that the worker composes or converts, judged by the colours that ffmpeg decodes.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
-use client::{Call, Offer};
-use formats::{VideoCodec, VideoPacking};
+use client::Call;
+use formats::VideoPacking;
 
+use crate::rig::colours::*;
 use crate::rig::*;
 
 const ROOM: &str = "conf:room";
 const BOTH: &str = "<stream media='audio'/><stream media='video'/>";
 
-fn ffmpeg(options: &str, file: &Path) {
-    output_of(
-        Command::new("ffmpeg")
-            .args(["-v", "error", "-y"])
-            .args(options.split(' '))
-            .arg(file),
-    );
-}
-
-/// A second of one colour, with a key frame in every fifth of it.
-fn add_clip(server: &Server, name: &str, colour: &str) {
-    let codec = match name.rsplit('.').next() {
-        Some("webm") => "libvpx -deadline realtime",
-        Some("3gp") => "h263",
-        _ => "libx264 -preset ultrafast -profile:v baseline",
-    };
-    ffmpeg(
-        &format!("-f lavfi -i color={colour}:qcif:15:1 -g 3 -c:v {codec}"),
-        &server.media(name),
-    );
-}
-
-fn phone(server: &Server, user: &str, packing: VideoPacking, colour: &str) -> Call {
-    let call = server
-        .dial()
-        .user(user)
-        .offer(Offer::video(packing))
-        .connect()
-        .unwrap();
-    let name = match packing.codec() {
-        VideoCodec::H263 => format!("{colour}.3gp"),
-        VideoCodec::Vp8 => format!("{colour}.webm"),
-        _ => format!("{colour}.mp4"),
-    };
-    add_clip(server, &name, colour);
-    call.phone().film(pictures_of(&server.media(&name)));
-    call
-}
-
-/// The middles of the last picture's quarters in reading order: each `r`, `g`, `b`, `k` for black, or `?`.
-fn quarters_of(file: &Path) -> String {
-    let options = "-an -vf scale=6:6:flags=neighbor -pix_fmt rgb24 -f rawvideo -";
-    let mut command = Command::new("ffmpeg");
-    let rgb = output_of(
-        command
-            .args(["-v", "error", "-i"])
-            .arg(file)
-            .args(options.split(' ')),
-    );
-    let last = &rgb[rgb.len() - 6 * 6 * 3..];
-    let name = |pixel: usize| match [0, 1, 2].map(|channel| last[3 * pixel + channel] / 86) {
-        [2, 0, 0] => 'r',
-        [0, 2, 0] => 'g',
-        [0, 0, 2] => 'b',
-        [0, 0, 0] => 'k',
-        _ => '?',
-    };
-    [7, 10, 25, 28].map(name).iter().collect()
-}
-
-#[track_caller]
-fn sees(server: &Server, call: &Call, quarters: &str) {
-    let tag = match call.phone().video_codec().unwrap() {
-        VideoCodec::H263 => b"H263",
-        VideoCodec::Vp8 => b"VP80",
-        _ => b"H264",
-    };
-    let mut judged = 0;
-    wait_until(quarters, || {
-        let seen = call.phone().pictures();
-        let is_news = std::mem::replace(&mut judged, seen.len()) < seen.len();
-        let Some(key) = seen
-            .iter()
-            .rposition(|each| each.picture.key)
-            .filter(|_| is_news)
-        else {
-            return false;
-        };
-        // An IVF file at 30 pictures a second.
-        let mut file = [
-            &b"DKIF\0\0\x20\0"[..],
-            tag,
-            &[0, 0, 0, 0, 30, 0, 0, 0, 1],
-            &[0; 11],
-        ]
-        .concat();
-        for (number, each) in (0u64..).zip(&seen[key..]) {
-            let data = &each.picture.data;
-            file.extend(
-                [
-                    &(data.len() as u32).to_le_bytes()[..],
-                    &number.to_le_bytes(),
-                    data,
-                ]
-                .concat(),
-            );
-        }
-        fs::write(server.path("seen.ivf"), file).unwrap();
-        quarters_of(&server.path("seen.ivf")) == quarters
-    });
-}
-
 /// A red member at the top left of a blue root, and a green one at the top right.
 fn room(server: &Server) -> [Call; 2] {
-    let red = phone(server, "msml", VideoPacking::Rfc6184, "red");
-    let green = phone(server, "msml", VideoPacking::Rfc7741, "lime");
+    let red = video_phone(server, "msml", VideoPacking::Rfc6184, "red");
+    let green = video_phone(server, "msml", VideoPacking::Rfc7741, "lime");
     red.ask(
         "<createconference name='room'><videolayout><root size='QCIF' backgroundcolor='blue'/>
          <region id='1' relativesize='1/2'/><region id='2' left='50%' relativesize='1/2'/>
@@ -141,7 +39,7 @@ fn modify(call: &Call, regions: &str) {
 fn members_of_any_codec_see_one_layout_which_changes_without_a_join() {
     let server = Server::start();
     let [red, green] = room(&server);
-    let unseen = phone(&server, "msml", VideoPacking::Rfc2190, "white");
+    let unseen = video_phone(&server, "msml", VideoPacking::Rfc2190, "white");
     red.ask(&join(&unseen.id(), ROOM, &seat("nowhere")));
     for call in [&red, &green, &unseen] {
         sees(&server, call, "rgbb");
@@ -199,8 +97,8 @@ fn a_room_is_recorded_in_either_container_and_outlives_its_worker() {
 #[test]
 fn unlike_phones_see_each_other_and_a_muted_camera_is_black() {
     let server = Server::start();
-    let old = phone(&server, "msml", VideoPacking::Rfc2190, "red");
-    let new = phone(&server, "msml", VideoPacking::Rfc7741, "blue");
+    let old = video_phone(&server, "msml", VideoPacking::Rfc2190, "red");
+    let new = video_phone(&server, "msml", VideoPacking::Rfc7741, "blue");
     let compressed = join(
         &old.id(),
         &new.id(),
@@ -231,7 +129,7 @@ fn unlike_phones_see_each_other_and_a_muted_camera_is_black() {
 #[test]
 fn a_clip_in_another_codec_plays_and_an_image_stays_until_its_play_is_ended() {
     let server = Server::start();
-    let call = phone(&server, "msml", VideoPacking::Rfc4629, "red");
+    let call = video_phone(&server, "msml", VideoPacking::Rfc4629, "red");
     add_clip(&server, "news.webm", "lime");
     ffmpeg(
         "-f lavfi -i color=blue:160x130 -frames:v 1",
@@ -257,7 +155,7 @@ fn with_no_room_a_layout_is_switched_and_a_play_or_a_join_gets_520() {
         server.metric("video_problems_total{reason=\"layout_switched\"}"),
         1.0
     );
-    let old = phone(&server, "msml", VideoPacking::Rfc2190, "blue");
+    let old = video_phone(&server, "msml", VideoPacking::Rfc2190, "blue");
     let to_old = join(
         &red.id(),
         &old.id(),

@@ -41,3 +41,4 @@ mod speech_mrcp;
 mod streams;
 mod vendors;
 mod video_calls;
+mod viewers;

@@ -22,7 +22,7 @@ window.senses = {
     const canvas = new OffscreenCanvas(100, 100).getContext("2d");
     canvas.drawImage(element, 0, 0, 100, 100);
     const [red, green, blue] = canvas.getImageData(x * 100, y * 100, 1, 1).data;
-    const strong = Object.entries({ red, green, blue }).filter(([, level]) => level > 100);
+    const strong = Object.entries({ red, green, blue }).filter(([, level]) => level > 60);
     return strong.length === 1 ? strong[0][0] : "none";
   },
 };

@@ -5,9 +5,11 @@ use std::path::Path;
 use std::process::Command;
 use std::sync::LazyLock;
 
+use formats::VideoPacking;
 use serde_json::json;
 
 use super::browser::Browser;
+use crate::rig::colours::{sees, video_phone};
 use crate::rig::*;
 
 const PACKAGES: [&str; 2] = ["jssip@3.13.8", "esbuild@0.28.2"];
@@ -58,10 +60,23 @@ impl Browser {
         let question = self.sense(&format!("tone({SCREEN}) === {hertz}"));
         self.wait_until_true(&question);
     }
+
+    /// Two members of a grid stand side by side.
+    #[track_caller]
+    fn sees_a_grid_of(&mut self, left: &str, right: &str) {
+        for (x, colour) in [(0.25, left), (0.75, right)] {
+            let question = self.sense(&format!("colour({SCREEN}, {x}, 0.5) === '{colour}'"));
+            self.wait_until_true(&question);
+        }
+    }
 }
 
 /// A server for one page, and that page with its call to `user` confirmed.
 fn call_from_jssip(user: &str, has_camera: bool) -> (Server, Browser) {
+    call_with_certificate(user, has_camera, "{ name: 'ECDSA', namedCurve: 'P-256' }")
+}
+
+fn call_with_certificate(user: &str, has_camera: bool, algorithm: &str) -> (Server, Browser) {
     LazyLock::force(&JSSIP);
     let site = Web::start("127.0.0.1", |line| match line {
         "GET /jssip.js" => Web::response("200 OK\r\nConnection: close", &JSSIP),
@@ -79,7 +94,7 @@ fn call_from_jssip(user: &str, has_camera: bool) -> (Server, Browser) {
     let mut page = Browser::open(&site.url("/"));
     page.wait_until_true("typeof dial === 'function'");
     page.value(&format!(
-        "dial('ws://{address}/any/path', 'sip:{user}', {has_camera})"
+        "dial('ws://{address}/any/path', 'sip:{user}', {has_camera}, {algorithm})"
     ));
     page.wait_until_true("!!window.state");
     assert_eq!(page.value("state"), "confirmed");
@@ -138,8 +153,10 @@ fn jssip_hears_a_prompt_presses_a_key_and_talks_with_a_phone_through_hold_and_an
 }
 
 #[test]
-fn jssip_hears_an_announcement_and_is_hung_up_on() {
-    let (server, mut page) = call_from_jssip("annc@server.invalid;play=public/short.wav", false);
+fn jssip_with_an_rsa_certificate_hears_an_announcement_and_is_hung_up_on() {
+    let rsa = "{ name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256', modulusLength: 2048, publicExponent: new Uint8Array([1, 0, 1]) }";
+    let (server, mut page) =
+        call_with_certificate("annc@server.invalid;play=public/short.wav", false, rsa);
     page.hears(MIDDLE);
     page.wait_until_true("state === 'ended by remote'");
     drop(page);
@@ -160,6 +177,44 @@ fn chromiums_video_comes_back_and_rises_above_its_first_rate() {
     page.wait_until_true(&question);
     drop(page);
     server.finish_with([application]);
+}
+
+#[test]
+fn jssip_sees_a_composed_conference_with_a_sip_phone_in_it() {
+    let (server, mut page) = call_from_jssip("conf=room@server.invalid;layout=grid", true);
+    server.wait_for_actors("stream", 4);
+    let phone = video_phone(&server, "conf=room", VideoPacking::Rfc6184, "red");
+    page.sees_a_grid_of("blue", "red");
+    phone.hears(&[HIGH]);
+    drop(page);
+    server.finish_with([phone]);
+}
+
+#[test]
+fn the_consoles_phone_sees_a_composed_conference_with_a_sip_phone_in_it() {
+    let server = Setup::new().set("admin.phone", true).start();
+    let application = server.control();
+    application.ask(
+        "<createconference name='room'><videolayout><root size='QCIF'/>
+         <region id='1' relativesize='1/2'/><region id='2' left='50%' top='50%' relativesize='1/2'/>
+         </videolayout></createconference>",
+    );
+    let phone = video_phone(&server, "conf=room", VideoPacking::Rfc2190, "red");
+    sees(&server, &phone, "rkkk");
+    let mut page = open_phone(&server);
+    page.value("document.getElementById('phone-camera').checked = true");
+    choose(&mut page, "conference", "room");
+    // Chromium's stand-in for a camera is mostly green.
+    for (x, y, colour) in [
+        (0.25, 0.25, "red"),
+        (0.95, 0.75, "green"),
+        (0.75, 0.25, "none"),
+    ] {
+        let question = page.sense(&format!("colour({SCREEN}, {x}, {y}) === '{colour}'"));
+        page.wait_until_true(&question);
+    }
+    super::close(page);
+    server.finish_with([application, phone]);
 }
 
 fn open_phone(server: &Server) -> Browser {

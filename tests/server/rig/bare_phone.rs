@@ -90,7 +90,11 @@ impl BarePhone {
                 &[digit, 0x80 | 10],
                 &800_u16.to_be_bytes(),
             ];
-            (self.socket.send_to(&packet.concat(), self.server.unwrap())).unwrap();
+            self.send(&packet.concat());
         }
+    }
+
+    pub(crate) fn send(&self, datagram: &[u8]) {
+        self.socket.send_to(datagram, self.server.unwrap()).unwrap();
     }
 }

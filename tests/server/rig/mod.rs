@@ -4,6 +4,7 @@
 
 mod bare_phone;
 mod calls;
+pub(crate) mod colours;
 mod peer;
 mod pictures;
 mod ports;

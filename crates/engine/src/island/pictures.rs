@@ -246,6 +246,6 @@ pub(super) fn request_key_frame(camera: &mut Member, now: Instant) {
     }
 }
 
-fn video_channel(member: &mut Member) -> Option<VideoChannel<'_>> {
+pub(super) fn video_channel(member: &mut Member) -> Option<VideoChannel<'_>> {
     member.leg_mut()?.media.video_channel()
 }

@@ -6,7 +6,7 @@ use formats::VideoCodec;
 use video::coding::{Encoding, VideoLimits, decoding_cost};
 
 use super::Island;
-use super::pictures::{ask_for_key_frame, request_key_frame};
+use super::pictures::{ask_for_key_frame, request_key_frame, video_channel};
 use crate::VideoNotice;
 use crate::coding::{Coder, Origin};
 use crate::member::Member;
@@ -21,6 +21,18 @@ struct Needs {
     limits: VideoLimits,
     /// Its limits must hold from the first picture, before any rate could be measured.
     is_always_coded: bool,
+    /// In kilobits a second, by its own estimate. It binds only what is coded anyway.
+    ceiling: Option<u32>,
+}
+
+impl Needs {
+    fn of(limits: VideoLimits) -> Self {
+        Self {
+            limits,
+            is_always_coded: false,
+            ceiling: None,
+        }
+    }
 }
 
 impl Island {
@@ -66,14 +78,15 @@ impl Island {
     fn choose_for_screen(&mut self, index: usize, now: Instant) {
         let member = &mut self.members[index];
         let is_recording_mixer = member.is_mixer() && !member.patches.is_empty();
+        let ceiling = video_channel(member).and_then(|video| video.ceiling());
         let screen = member.screen();
         let (mut viewer, has_lost_picture) =
             (screen.viewer, std::mem::take(&mut screen.wants_key_frame));
         let wanted = match screen.limits.as_deref() {
             Some(&limits) => {
                 let needs = Needs {
-                    limits,
-                    is_always_coded: false,
+                    ceiling,
+                    ..Needs::of(limits)
                 };
                 self.choose(index, &mut viewer, needs, now, |island, codec| {
                     island.source_for(index, codec)
@@ -113,8 +126,8 @@ impl Island {
             let is_always_coded = limits.frame_rate.is_some() || limits.kilobits.is_some();
             let source = |island: &Self, codec| Some(island.sight_from(index, id, codec)?.0);
             let mut needs = Needs {
-                limits,
                 is_always_coded,
+                ..Needs::of(limits)
             };
             needs.limits.size = limits.size.or(self.size_of(Source::Layout(id)));
             let wanted = self.choose(index, viewer, needs, now, source);
@@ -138,7 +151,11 @@ impl Island {
     ) -> Option<Rendition> {
         let own_codec = Some(needs.limits.codec);
         let best = source(self, own_codec.filter(|_| !self.can_code()))?;
-        let outcome = self.rendition(best, needs, now);
+        // Where there is no room to follow its estimate, a viewer keeps what it has.
+        let is_kept =
+            |it: &Rendition| needs.ceiling.is_some() && it.source == best && it.output.is_some();
+        let outcome = (self.rendition(best, needs, now))
+            .or_else(|notice| viewer.showing().filter(is_kept).ok_or(notice));
         let is_news = !std::mem::replace(&mut viewer.is_hindered, outcome.is_err());
         let notice = match outcome {
             Ok(rendition) => return Some(rendition),
@@ -171,8 +188,8 @@ impl Island {
         self.rendition(
             source,
             Needs {
-                limits,
                 is_always_coded: true,
+                ..Needs::of(limits)
             },
             now,
         )
@@ -205,7 +222,9 @@ impl Island {
             return Ok(untouched);
         };
         let coder = (origin.coder).get_or_insert_with(|| Box::new(Coder::new(coding, now)));
-        let output = coder.output(Encoding::within(&needs.limits, size), decoding_cost(size));
+        let mut limits = needs.limits;
+        limits.kilobits = limits.kilobits.into_iter().chain(needs.ceiling).min();
+        let output = coder.output(Encoding::within(&limits, size), decoding_cost(size));
         let output = Some(output.ok_or(VideoNotice::NoRoom)?);
         origin.is_refused = false;
         Ok(Rendition { source, output })

@@ -1,5 +1,6 @@
 //! The video of one call.
 
+mod ceiling;
 mod estimate;
 mod pacer;
 mod reorder;
@@ -15,6 +16,7 @@ use video::{Depacketizer, Picture};
 use crate::packet::{Packet, Timestamp};
 use crate::stream::Addition;
 use crate::{Inbox, Notice, Statistics, VideoChannel};
+use ceiling::Ceiling;
 use estimate::Estimate;
 use pacer::Pacer;
 use reorder::Reorder;
@@ -36,6 +38,7 @@ pub struct VideoTrack {
     asker: Asker,
     history: History,
     estimate: Estimate,
+    ceiling: Ceiling,
     /// The peer has missed a picture that later ones depend on.
     peer_missed_picture: bool,
     key_frame_wanted: bool,
@@ -66,6 +69,11 @@ impl VideoTrack {
             .is_some_and(Depacketizer::take_damage)
     }
 
+    /// The kilobits a second that the viewer can take, once it has been sent more than it estimates.
+    pub fn ceiling(&self) -> Option<u32> {
+        self.ceiling.kilobits()
+    }
+
     /// The next picture is from another source, and its time has nothing to do with those before.
     pub fn restart_timeline(&mut self) {
         self.pacer.restart_timeline();
@@ -89,6 +97,9 @@ impl VideoChannel<'_> {
         let Self { track, link } = self;
         let format = spec.and_then(|spec| spec.format.video());
         let before = mem::replace(&mut track.format, format.cloned());
+        if before.as_ref() != format {
+            track.ceiling = Ceiling::default();
+        }
         let Some(format) = format else {
             track.pacer.clear();
             return link.configure(None, &[]);
@@ -180,6 +191,9 @@ impl VideoChannel<'_> {
         track.history.repeat(now, link);
         let history = track.feedback().nack.then_some(&mut track.history);
         track.pacer.flush(now, history, link);
+        if let Some(estimate) = link.feedback().kilobits {
+            (track.ceiling).follow(estimate, link.sender().payload_bytes, now);
+        }
         self.send_request(now);
     }
 
