@@ -10,7 +10,7 @@ use sound::{Clamp, Converter, Frame, VoiceDetector};
 use video::Picture;
 use video::coding::VideoLimits;
 
-use super::channels::{Channel, Side};
+use super::channels::{Channel, LATEST, Lane, Side};
 use crate::island::LONG_PERIOD;
 use crate::patch::{Node, Tick, VideoWish};
 use crate::ring::{RingReader, RingWriter, ring};
@@ -185,7 +185,7 @@ impl Recorder {
         if is_paused {
             self.last_picture = None;
             if !self.batch.samples.is_empty() {
-                self.hand_over();
+                self.hand_over(0);
             }
         }
     }
@@ -214,27 +214,32 @@ impl Recorder {
             self.paused_time += time;
             return;
         }
-        self.fill_channels(start, Side::Voice, frame, tick.period);
+        self.fill_channels(start, Side::Voice, frame, tick);
         self.awaits_ear = self.taps_ear().then_some(start);
         if self.detector.hears_voice(frame, tick.period) {
             (self.stats.voice_end, self.paused_time) = (self.stats.length, Duration::ZERO);
         }
     }
 
-    fn fill_channels(&mut self, start: usize, side: Side, frame: &Frame, period: Duration) {
+    fn fill_channels(&mut self, start: usize, side: Side, frame: &Frame, tick: &Tick<'_>) {
         let count = self.channels.len();
         for (index, channel) in self.channels.iter_mut().enumerate() {
-            let places = self.batch.samples[start..]
-                .iter_mut()
-                .skip(index)
-                .step_by(count);
-            channel.fill(places, (side, frame), self.rate, period);
+            let lane = Lane {
+                samples: &mut self.batch.samples,
+                index,
+                count,
+                start: start / count,
+            };
+            channel.fill(lane, (side, frame), self.rate, tick);
         }
     }
 
     fn end_step(&mut self) {
         if self.batch.samples.len() >= self.rate.samples_in(BATCH) * self.channels.len().max(1) {
-            self.hand_over();
+            let is_open = self.channels.iter().any(Channel::is_of_another_call);
+            self.hand_over(
+                usize::from(is_open) * self.rate.samples_in(LATEST) * self.channels.len(),
+            );
         }
         if let Some(reason) = self.reason_to_end() {
             self.end(reason);
@@ -271,10 +276,12 @@ impl Recorder {
         });
     }
 
-    fn hand_over(&mut self) {
+    /// All but the last `kept` samples, which may yet be filled in.
+    fn hand_over(&mut self, kept: usize) {
         if self.writer.has_room() && !self.writer.is_abandoned() {
             self.batch.stats = self.stats;
-            let full = mem::replace(&mut self.batch, self.writer.spare());
+            let mut full = mem::replace(&mut self.batch, self.writer.spare());
+            (self.batch.samples).extend(full.samples.drain(full.samples.len() - kept..));
             let _ = self.writer.push(full);
         } else {
             self.end(RecordEvent::Overrun);
@@ -323,7 +330,7 @@ impl Node for Recorder {
 
     fn tap_ear(&mut self, heard: &mut Frame, tick: &mut Tick<'_>) {
         if let Some(start) = self.awaits_ear.take() {
-            self.fill_channels(start, Side::Ear, heard, tick.period);
+            self.fill_channels(start, Side::Ear, heard, tick);
             self.end_step();
         }
     }

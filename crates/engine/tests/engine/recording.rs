@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 
-use engine::{RecordEvent, RecordLimits, Role};
+use engine::{Channel, RecordEvent, RecordLimits, Role, Side};
 use formats::{AudioCodec, SampleRate, VideoCodec};
 
 use crate::rig::*;
@@ -46,6 +46,33 @@ fn a_recording_keeps_real_time_while_the_phone_sends_nothing() {
     assert!((24_000..=24_320).contains(&samples.len()));
     assert!(samples[9600..16_000].iter().all(|&sample| sample == 0));
     assert_near(level(&samples[16_800..], NARROW, 500.0), VOICE);
+}
+
+#[test]
+fn a_channel_from_another_call_is_in_step_to_the_sample_across_a_pause() {
+    // The recorder's call is the listener, and then the speaker, so it steps first in one of them.
+    for (own, other) in [(Side::Ear, Side::Voice), (Side::Voice, Side::Ear)] {
+        let mut rig = Rig::new();
+        let calls = [rig.call(), rig.call()];
+        let _streams = join(calls[0].end(), calls[1].end());
+        let speaker = &calls[usize::from(own == Side::Ear)];
+        let (mut recorder, recording) = Recording::new((NARROW, None), UNLIMITED, || ());
+        let (channel, tap) = Channel::other(other, NARROW, false);
+        recorder.set_channels(vec![Channel::own(own), channel]);
+        let _tap = beside(calls[1].end(), Role::Sink, tap);
+        let recorder = beside(calls[0].end(), Role::Sink, recorder);
+        for (hertz, is_paused) in [(437.0, false), (900.0, true), (613.0, false)] {
+            recorder.node.with(move |it| it.set_paused(is_paused));
+            rig.phone(speaker).say(hertz);
+            rig.run(700);
+        }
+        let samples = recording.finish(&mut rig, recorder).samples;
+        let pairs = samples.as_chunks::<2>().0;
+        assert!(pairs.iter().filter(|[own, _]| *own != 0).count() > 10_000);
+        let unlike = pairs.iter().filter(|[own, other]| own != other);
+        assert!(unlike.clone().all(|[_, other]| *other == 0));
+        assert!(unlike.count() <= 160 + 160 + 320);
+    }
 }
 
 #[test]
