@@ -12,7 +12,7 @@ use clap::Args;
 use clap::builder::PossibleValuesParser;
 use formats::AudioCodec;
 use humantime::parse_duration;
-use load::{Mix, Plan, Report, Run};
+use load::{Keying, Mix, Plan, Report, Run};
 use settings::Settings;
 
 use crate::admin::client::reachable;
@@ -60,6 +60,10 @@ pub(super) struct Load {
     /// Protect the media with SRTP (AES_CM_128_HMAC_SHA1_80, keyed in the SDP)
     #[arg(long)]
     srtp: bool,
+
+    /// Call as browsers do, with ICE and DTLS-SRTP
+    #[arg(long, conflicts_with = "srtp")]
+    webrtc: bool,
 
     /// The most calls at one time
     #[arg(long, default_value_t = 100, value_name = "CALLS")]
@@ -126,7 +130,7 @@ pub(super) struct Soak {
 ///
 /// Each measurement starts a server on loopback, on the first core; the load takes the last.
 /// Streams are set beside a floor that does only the socket I/O, and set-up beside SIPp's uas,
-/// which must be installed. It takes about five minutes, and wants a quiet machine.
+/// which must be installed. It takes about ten minutes, and wants a quiet machine.
 #[derive(Args)]
 pub(super) struct Bench {
     /// What to measure [default: all]
@@ -169,7 +173,7 @@ impl Load {
         }
         let mut run = Run::new(Plan {
             uses_tcp: self.tcp,
-            uses_srtp: self.srtp,
+            keying: (self.srtp.then_some(Keying::Sdp)).or(self.webrtc.then_some(Keying::WebRtc)),
             mix: self.mix,
             codecs: self.codec,
             concurrency: self.concurrency,

@@ -46,17 +46,22 @@ fn a_load_puts_its_mix_on_the_configured_server_and_times_it() {
 }
 
 #[test]
-fn a_load_takes_tcp_srtp_and_webinars() {
+fn a_load_takes_tcp_srtp_webrtc_and_webinars() {
     let server = Setup::new().set("rtp.require_srtp", true).start();
     let arguments = "--mix play,webinar=5,setup --codec opus,G722 --calls 7 --hold 2500ms --json";
-    let mut command = load(&server.setup, arguments);
-    let in_the_clear = report_of(&command.output().unwrap());
-    assert_mentions(&in_the_clear["failures"].to_string(), &["488"]);
-    let output = command.args(["--tcp", "--srtp"]).output().unwrap();
-    let report = report_of(&output);
-    assert!(output.status.success(), "{report:#}");
-    let kinds = json!({"play": 1, "webinar": 5, "setup": 1});
-    assert_eq!(report["calls_by_kind"], kinds);
+    let run = |options: &[&str]| {
+        load(&server.setup, arguments)
+            .args(options)
+            .output()
+            .unwrap()
+    };
+    assert_mentions(&report_of(&run(&[]))["failures"].to_string(), &["488"]);
+    for output in [run(&["--tcp", "--srtp"]), run(&["--webrtc"])] {
+        let report = report_of(&output);
+        assert!(output.status.success(), "{report:#}");
+        let kinds = json!({"play": 1, "webinar": 5, "setup": 1});
+        assert_eq!(report["calls_by_kind"], kinds);
+    }
     server.finish();
 }
 

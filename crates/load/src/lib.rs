@@ -24,7 +24,7 @@ mod tcp;
 
 pub use bench::Bench;
 pub use line::probe;
-pub use plan::{Kind, Mix, Plan, SAMPLE_PROMPT, Trouble, codec_named};
+pub use plan::{Keying, Kind, Mix, Plan, SAMPLE_PROMPT, Trouble, codec_named};
 pub use report::{Report, Spread};
 pub use run::{Run, Stop};
 pub use server::Server;

@@ -78,8 +78,8 @@ impl Phones {
             random: fastrand::Rng::with_seed(plan.seed),
             inbox: Inbox::new(),
             packet: Vec::new(),
-            unheard_srtp: (plan.uses_srtp)
-                .then(|| Srtp::new(&mut fastrand::Rng::with_seed(!plan.seed))),
+            unheard_srtp: (plan.keying)
+                .map(|keying| Srtp::new(keying, &mut fastrand::Rng::with_seed(!plan.seed))),
         }
     }
 
@@ -105,7 +105,8 @@ impl Phones {
         });
         self.phones[index] = Some(Phone {
             sockets,
-            srtp: (self.unheard_srtp.is_some()).then(|| Box::new(Srtp::new(&mut self.random))),
+            srtp: (self.unheard_srtp.as_ref())
+                .map(|it| Box::new(Srtp::new(it.keying, &mut self.random))),
             talk: None,
             part: Part::Talker,
             onset: None,
@@ -233,6 +234,9 @@ impl Phone {
         packet.extend(self.source.to_be_bytes());
         packet.extend_from_slice(speeches[&talk.codec].payload(self.part, place));
         if let Some(srtp) = &mut self.srtp {
+            srtp.poll(|datagram| {
+                self.sockets.rtp.send(Instant::now(), datagram, talk.peer);
+            });
             srtp.protect(packet)?;
         }
         Some(talk.peer)

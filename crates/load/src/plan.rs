@@ -24,7 +24,8 @@ pub struct Plan {
     pub server: SocketAddr,
     /// All the calls share one connection.
     pub uses_tcp: bool,
-    pub uses_srtp: bool,
+    /// Without one, the media are in the clear.
+    pub keying: Option<Keying>,
     pub mix: Mix,
     /// Calls take them in turn.
     pub codecs: Vec<AudioCodec>,
@@ -52,6 +53,13 @@ pub struct Plan {
     pub speaks_msml: bool,
     pub trouble: Trouble,
     pub seed: u64,
+}
+
+/// How SRTP gets its keys.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Keying {
+    Sdp,
+    WebRtc,
 }
 
 /// What goes wrong on purpose. Each number is a share, of packets or of calls.
@@ -100,7 +108,7 @@ impl Plan {
         Self {
             server,
             uses_tcp: false,
-            uses_srtp: false,
+            keying: None,
             mix: Kind::Play.into(),
             codecs: vec![PCMU],
             concurrency: 100,

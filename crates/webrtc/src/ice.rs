@@ -146,7 +146,7 @@ impl Selected {
     }
 }
 
-fn sign(key: &[u8], parts: &[&[u8]]) -> [u8; 20] {
+pub(crate) fn sign(key: &[u8], parts: &[&[u8]]) -> [u8; 20] {
     let key = hmac::Key::new(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, key);
     let mut context = hmac::Context::with_key(&key);
     parts.iter().for_each(|part| context.update(part));

@@ -5,11 +5,13 @@
 //! handshake on its owner's thread and gives the keys. Calls without WebRTC meet none of this.
 
 mod association;
+mod caller;
 mod dtls;
 mod ice;
 mod socket;
 
 pub use association::{Association, Change, Failure};
+pub use caller::Caller;
 pub use dtls::fingerprint;
 pub use ice::{IceLite, Verdict};
 pub use socket::{News, wrap};

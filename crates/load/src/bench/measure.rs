@@ -13,7 +13,7 @@ use super::echo::Echo;
 use super::floor::{self, Floor};
 use crate::line::probe;
 use crate::phones::Phones;
-use crate::plan::{Kind, Mix, PCMU, Plan};
+use crate::plan::{Keying, Kind, Mix, PCMU, Plan};
 use crate::process::{Process, pin};
 use crate::report::{Report, Tally};
 use crate::run::{Run, Stop};
@@ -32,7 +32,7 @@ pub(super) enum Work {
     Floor(usize),
     Play(usize),
     PlayIn(usize, AudioCodec),
-    PlayInSrtp(usize),
+    PlayInSrtp(usize, Keying),
     /// All in one room.
     Webinar(usize, AudioCodec),
     /// Conferences of five.
@@ -58,6 +58,7 @@ pub(super) enum Work {
 pub(super) struct Figures {
     /// The share of a core that the server took.
     pub(super) cpu: f64,
+    pub(super) idle_kib: u64,
     /// Beyond what it held before the first call.
     pub(super) memory_kib: u64,
     pub(super) packets_a_second: f64,
@@ -145,6 +146,7 @@ impl Meter<'_> {
         report.failures = finish(run).failures;
         Ok(Figures {
             cpu: cpu.div_duration_f64(time),
+            idle_kib,
             memory_kib,
             packets_a_second: report.received as f64 / time.as_secs_f64(),
             calls_a_second: (report.ended - ended_before) as f64 / time.as_secs_f64(),
@@ -176,6 +178,7 @@ impl Meter<'_> {
         let report = talk_for(self.time);
         Ok(Figures {
             cpu: floor.stop()?,
+            idle_kib: 0,
             memory_kib: 0,
             packets_a_second: report.received as f64 / report.elapsed.as_secs_f64(),
             calls_a_second: 0.0,
@@ -204,8 +207,8 @@ fn plan_for(work: Work, usual: Plan) -> Plan {
             codecs: vec![codec],
             ..streams(Kind::Play.into(), count)
         },
-        Work::PlayInSrtp(count) => Plan {
-            uses_srtp: true,
+        Work::PlayInSrtp(count, keying) => Plan {
+            keying: Some(keying),
             ..streams(Kind::Play.into(), count)
         },
         Work::Webinar(count, codec) => Plan {

@@ -12,14 +12,19 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use formats::AudioCodec;
+use formats::{AmrBand, AmrFraming, AudioCodec};
 
 use self::measure::{Figures, Meter, Work};
-use crate::plan::{PCMA, PCMU};
+use crate::plan::{Keying, PCMA, PCMU};
 use crate::process::cores;
 use crate::run::Stop;
 
-const WORKS: [(&str, Work); 18] = [
+const AMR_WB: AudioCodec = AudioCodec::Amr {
+    band: AmrBand::Wide,
+    framing: AmrFraming::OctetAligned,
+};
+
+const WORKS: [(&str, Work); 22] = [
     ("play", Work::Play(500)),
     ("record", Work::Record(500)),
     ("websocket", Work::Agent(500)),
@@ -29,9 +34,13 @@ const WORKS: [(&str, Work); 18] = [
     ("bridge-pcma", Work::Bridge(200, PCMA)),
     ("bridge-g722", Work::Bridge(100, AudioCodec::G722)),
     ("bridge-opus", Work::Bridge(50, AudioCodec::Opus)),
+    ("bridge-g729", Work::Bridge(50, AudioCodec::G729)),
+    ("bridge-amr-wb", Work::Bridge(50, AMR_WB)),
+    ("play-amr-wb", Work::PlayIn(500, AMR_WB)),
     ("play-opus", Work::PlayIn(500, AudioCodec::Opus)),
     ("webinar-opus", Work::Webinar(500, AudioCodec::Opus)),
-    ("play-srtp", Work::PlayInSrtp(500)),
+    ("play-srtp", Work::PlayInSrtp(500, Keying::Sdp)),
+    ("play-webrtc", Work::PlayInSrtp(500, Keying::WebRtc)),
     ("rooms-of-5-opus", Work::RoomsIn(50, AudioCodec::Opus)),
     ("play-dense", Work::Play(2000)),
     ("idle", Work::Idle),
@@ -176,7 +185,7 @@ impl Work {
             | Self::Webinar(size, _)
             | Self::RoomsIn(size, _)
             | Self::Bridge(size, _) => Some(("floor", Self::Floor(size))),
-            Self::Agent(size) | Self::PlayInSrtp(size) => Some(("play", Self::Play(size))),
+            Self::Agent(size) | Self::PlayInSrtp(size, _) => Some(("play", Self::Play(size))),
             Self::Setup(rate) => Some(("SIPp's uas", Self::Sipp(rate))),
             _ => None,
         }
@@ -198,7 +207,7 @@ impl Work {
             | Self::PlayIn(size, _)
             | Self::Webinar(size, _)
             | Self::RoomsIn(size, _)
-            | Self::PlayInSrtp(size)
+            | Self::PlayInSrtp(size, _)
             | Self::Delays(size)
             | Self::Setup(size)
             | Self::Sipp(size)

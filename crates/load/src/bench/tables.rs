@@ -20,10 +20,11 @@ pub(super) fn write(rows: &[Row], meter: &Meter<'_>) -> String {
             Work::Setup(_) | Work::Sipp(_) | Work::SetupBesidePlay(_) => {
                 setups.push(row.setup_line(rows));
             }
-            Work::Agent(_) => {
+            Work::Agent(_) | Work::PlayInSrtp(..) => {
                 streams.push(row.stream_line(rows));
                 others.push(format!(
-                    "CPU of a WebSocket stream | {} × a playing call",
+                    "CPU of {} | {} × that of play",
+                    row.name,
                     row.ratio(rows)
                 ));
             }
@@ -103,9 +104,20 @@ impl Row {
     }
 
     fn other_lines(&self) -> Vec<String> {
-        let Figures { cpu, report, .. } = self.median();
+        let Figures {
+            cpu,
+            idle_kib,
+            report,
+            ..
+        } = self.median();
         if self.work == Work::Idle {
-            return vec![format!("CPU with no calls | {:.2}% of a core", cpu * 100.0)];
+            return vec![
+                format!("CPU with no calls | {:.2}% of a core", cpu * 100.0),
+                format!(
+                    "Memory with no calls | {:.1} MiB",
+                    *idle_kib as f64 / 1024.0
+                ),
+            ];
         }
         let delays = [
             ("INVITE to 200", report.setup),
