@@ -7,7 +7,9 @@ use std::time::Duration;
 use formats::{AmrBand, AmrFraming, AudioCodec, Container, Encoding, FormatHint, Law, SampleRate};
 use proptest::prelude::*;
 use sound::file::Writer;
-use sound::{Decoder, Encoder, ends_in_pause, mode_request, packet_duration, suits_listener};
+use sound::{
+    Decoder, Encoder, Resampler, ends_in_pause, mode_request, packet_duration, suits_listener,
+};
 
 use crate::support::*;
 
@@ -313,10 +315,10 @@ impl Rtpengine {
     }
 
     /// Gives the port in the SDP that comes back. `fields` are bencoded.
-    fn negotiate(&self, call: u8, fields: &str, phone: &UdpSocket, payload_type: u8) -> u16 {
+    fn negotiate(&self, call: u8, fields: &str, phone: &UdpSocket, format: &str) -> u16 {
         let port = phone.local_addr().unwrap().port();
         let sdp = format!(
-            "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio {port} RTP/AVP {payload_type}\r\n"
+            "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio {port} RTP/AVP {format}\r\n"
         );
         let request = format!(
             "{port} d7:call-id2:{call:02}8:from-tag1:a{fields}3:sdp{}:{sdp}e",
@@ -350,35 +352,57 @@ fn loopback() -> UdpSocket {
     socket
 }
 
-/// Debian's build of it cannot transcode AMR.
 #[test]
-fn rtpengine_transcodes_our_g729_and_gsm_packets() {
-    let (rtpengine, speech) = (Rtpengine::start(), speech());
-    for (codec, number) in [(AudioCodec::G729, 18), (AudioCodec::Gsm, 3)] {
-        let (speaker, listener) = (loopback(), loopback());
-        rtpengine.negotiate(
-            number,
-            "7:command5:offer5:flagsl20:codec-transcode-PCMUe",
-            &speaker,
-            number,
+fn rtpengine_transcodes_our_packets_of_each_codec_and_framing() {
+    let rtpengine = Rtpengine::start();
+    for (call, codec) in (0..).zip(vocoders()) {
+        let (speaker, listener, rate) = (loopback(), loopback(), codec.sample_rate());
+        let (number, attributes) = match codec {
+            AudioCodec::Amr { band, framing } => {
+                let name = if band == AmrBand::Wide {
+                    "AMR-WB"
+                } else {
+                    "AMR"
+                };
+                let is_aligned = u8::from(framing == AmrFraming::OctetAligned);
+                (
+                    96,
+                    format!(
+                        "\r\na=rtpmap:96 {name}/{}\r\na=fmtp:96 octet-align={is_aligned}",
+                        rate.0
+                    ),
+                )
+            }
+            AudioCodec::G729 => (18, String::new()),
+            _ => (3, String::new()),
+        };
+        let offer = "7:command5:offer5:flagsl20:codec-transcode-PCMUe";
+        rtpengine.negotiate(call, offer, &speaker, &format!("{number}{attributes}"));
+        let port = rtpengine.negotiate(call, "7:command6:answer6:to-tag1:b", &listener, "0");
+        let step = in_20_ms(codec);
+        let payloads = encode(
+            &mut Encoder::new(codec),
+            &speech_for(codec)[..50 * step],
+            step,
         );
-        let port = rtpengine.negotiate(number, "7:command6:answer6:to-tag1:b", &listener, 0);
-        let (payloads, mut heard) = (
-            encode(&mut Encoder::new(codec), &speech[..8000], 160),
-            Vec::new(),
-        );
+        let mut heard = Vec::new();
         for (index, payload) in (0..).zip(&payloads) {
-            let timestamp = (160 * u32::from(index)).to_be_bytes();
+            let timestamp = (step as u32 * u32::from(index)).to_be_bytes();
             let packet = [&[0x80, number, 0, index], &timestamp, b"ssrc", &payload[..]].concat();
             speaker.send_to(&packet, ("127.0.0.1", port)).unwrap();
-            let mut room = [0; 200];
-            let length = listener.recv(&mut room).unwrap();
-            sound::g711::decode(Law::Mu, &room[12..length], &mut heard);
+            // Its resampler holds part of a packet back.
+            if index > 0 {
+                let mut room = [0; 200];
+                let length = listener.recv(&mut room).unwrap();
+                sound::g711::decode(Law::Mu, &room[12..length], &mut heard);
+            }
         }
-        assert!(
-            fidelity(&decode(codec, &payloads), &heard) > 30.0,
-            "{codec}"
-        );
+        let mut ours = Vec::new();
+        Resampler::new(rate, SampleRate::NARROW).push(&decode(codec, &payloads), &mut ours);
+        // It decodes AMR in floating point, with filters of its own.
+        let least = if number == 96 { 10.0 } else { 30.0 };
+        let fidelity = fidelity(&ours, &heard);
+        assert!(fidelity > least, "{codec:?}: {fidelity} dB");
     }
 }
 
