@@ -38,7 +38,7 @@ impl Service {
 
     /// Applies what can change under running calls.
     pub(crate) async fn reload(&mut self, wanted: &Settings) -> Result<()> {
-        let next = reloadable_part(&self.settings, wanted);
+        let next = self.settings.reloaded(wanted);
         let listen = next.admin.listen;
         ensure!(
             next.admin.token.is_some() || listen.ip().to_canonical().is_loopback(),
@@ -75,30 +75,4 @@ pub(crate) async fn on_own_thread<T: Send + 'static>(
         .name("reload".into())
         .spawn(move || drop(reply.send(work())))?;
     result.await.context("a fault of the server")?
-}
-
-/// The settings that are in force after a reload.
-pub(crate) fn reloadable_part(running: &Settings, wanted: &Settings) -> Settings {
-    let mut next = running.clone();
-    next.log = wanted.log.clone();
-    next.sip.allow = wanted.sip.allow.clone();
-    next.sip.allow_services = wanted.sip.allow_services.clone();
-    next.sip.websocket.origins = wanted.sip.websocket.origins.clone();
-    next.sip.websocket.secret = wanted.sip.websocket.secret.clone();
-    next.rtp.allow = wanted.rtp.allow.clone();
-    next.rtp.latch = wanted.rtp.latch;
-    next.rtp.timeout = wanted.rtp.timeout;
-    next.rtp.codecs = wanted.rtp.codecs.clone();
-    next.http.allow = wanted.http.allow.clone();
-    next.admin.token = wanted.admin.token.clone();
-    for (next, wanted) in [
-        (&mut next.sip.tls, &wanted.sip.tls),
-        (&mut next.sip.websocket.tls, &wanted.sip.websocket.tls),
-    ] {
-        if let (Some(next), Some(wanted)) = (next, wanted) {
-            next.certificate = wanted.certificate.clone();
-            next.key = wanted.key.clone();
-        }
-    }
-    next
 }

@@ -12,7 +12,7 @@ use slog::{Logger, error, info, warn};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::logging::{Logging, Prepared};
-use crate::service::{Service, on_own_thread, reloadable_part};
+use crate::service::{Service, on_own_thread};
 
 /// What systemd is asked to wait beyond the drain, for the last BYEs and recordings.
 const TIME_TO_CLOSE: Duration = Duration::from_secs(60);
@@ -141,7 +141,7 @@ impl Running<'_> {
         let (prepared, read, wanted) = on_own_thread(read).await?;
         self.service.reload(&wanted).await?;
         self.logging.apply(prepared);
-        let reload = |wanted: &Settings| reloadable_part(&self.service.settings, wanted);
+        let reload = |wanted: &Settings| self.service.settings.reloaded(wanted);
         Ok(self.in_force.follow(&read, reload))
     }
 

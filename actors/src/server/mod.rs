@@ -179,17 +179,7 @@ impl Server {
         open_call_records(&shared.archive, new)?;
         shared.identity.replace_with(&identity);
         shared.library.set_http_allow(rules);
-        let mut settings = Settings::clone(&shared.config.get());
-        settings.sip.allow = new.sip.allow.clone();
-        settings.sip.allow_services = new.sip.allow_services.clone();
-        settings.sip.websocket.origins = new.sip.websocket.origins.clone();
-        settings.sip.websocket.secret = new.sip.websocket.secret.clone();
-        settings.rtp.allow = new.rtp.allow.clone();
-        settings.rtp.latch = new.rtp.latch;
-        settings.rtp.timeout = new.rtp.timeout;
-        settings.rtp.codecs = new.rtp.codecs.clone();
-        settings.http.allow = new.http.allow.clone();
-        shared.config.set(settings);
+        shared.config.set(shared.config.get().reloaded(new));
         Ok(())
     }
 
