@@ -1,6 +1,7 @@
 //! `<tts>` and `<speech>` on the embedded engine. Its models come from `media_server models`.
 
 use std::process::Command;
+use std::time::Duration;
 
 use client::{Call, Offer};
 use formats::AudioCodec;
@@ -103,6 +104,54 @@ fn digits_are_understood_and_other_words_are_not() {
         say(&call, words);
         assert_eq!(call.done(), expected);
     }
+    server.finish_with([call]);
+}
+
+#[test]
+fn a_preloaded_worker_is_there_before_any_call() {
+    let server = Setup::new().set("speech.preload", true).start();
+    let pid = server.wait_for_actors("worker", 1)[0]["pid"].clone();
+    let call = server.call();
+    call.run(&speak("<tts>One.</tts>"));
+    assert_eq!(call.done(), ["play.complete"]);
+    assert_eq!(server.actors("worker")[0]["pid"], pid);
+    server.finish_with([call]);
+}
+
+#[test]
+fn paused_speech_falls_silent_and_loses_nothing() {
+    let server = server();
+    let call = server.call();
+    let text = "<tts>We are open on every day of the week, from eight in the morning.</tts>";
+    let script = format!(
+        "<play>{text}<playexit>{}</playexit></play>",
+        report("play.amt")
+    );
+    let is_loud = |sample: &i16| sample.unsigned_abs() > 300;
+    let loud_samples = || {
+        call.phone()
+            .take_heard()
+            .into_iter()
+            .filter(is_loud)
+            .count()
+    };
+    call.run(&script);
+    let (length, whole) = (call.done(), loud_samples());
+    // The second time it comes from the cache, and so is the same.
+    let dialog = call.run(&script);
+    wait_until("speech", || call.phone().heard().iter().any(is_loud));
+    call.tell(&format!("{dialog}/play"), "pause");
+    let mut before = loud_samples();
+    wait_until("silence", || {
+        std::thread::sleep(Duration::from_millis(500));
+        let more = loud_samples();
+        before += more;
+        more == 0
+    });
+    assert!(before < whole);
+    call.tell(&format!("{dialog}/play"), "resume");
+    assert_eq!(call.done(), length);
+    assert!((before + loud_samples()).abs_diff(whole) < whole / 50);
     server.finish_with([call]);
 }
 

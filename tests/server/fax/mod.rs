@@ -1,5 +1,6 @@
 //! Fax. One takes about 20 s whatever its pages, so each test runs several side by side.
 
+mod dialogs;
 mod network;
 mod paper;
 
@@ -7,119 +8,13 @@ use std::fs;
 use std::process::Command;
 use std::thread;
 
-use client::msml::{DIALOG_EXIT, dialogstart};
-use client::{Call, Event};
+use client::msml::dialogstart;
 
+use self::dialogs::*;
 use self::network::{G711, Relay, RtpEngine, call_with, t38};
 use self::paper::*;
 use crate::cookbook::examples;
 use crate::rig::*;
-
-const STATUS: &str =
-    "<faxstart/><faxnegotiate/><faxpollstarted/><faxpagedone/><faxobjectdone/><faxopcomplete/>";
-
-fn faxsend(attributes: &str, content: &str) -> String {
-    format!("<faxsend {attributes}>{content}{STATUS}</faxsend>")
-}
-
-fn faxrcv(attributes: &str, content: &str) -> String {
-    format!("<faxrcv {attributes}>{content}{STATUS}</faxrcv>")
-}
-
-fn sendobj(name: &str) -> String {
-    format!("<sendobj objuri='file://./{name}'/>")
-}
-
-fn rcvobj(name: &str) -> String {
-    format!("<rcvobj objuri='file://./{name}'/>")
-}
-
-/// All events of one dialog, its exit too.
-struct Events(Vec<Event>);
-
-impl Events {
-    #[track_caller]
-    fn of(call: &Call) -> Self {
-        let mut events = vec![call.event(PATIENCE).unwrap()];
-        while events[events.len() - 1].name != DIALOG_EXIT {
-            events.push(call.event(PATIENCE).unwrap());
-        }
-        Self(events)
-    }
-
-    /// The last that it had.
-    fn value(&self, variable: &str) -> &str {
-        self.0
-            .iter()
-            .rev()
-            .find_map(|event| event.get(variable))
-            .unwrap_or_default()
-    }
-
-    #[track_caller]
-    fn assert_success(&self, pages: usize) {
-        let outcome = [self.value("fax.result"), self.value("fax.totalpages")];
-        assert_eq!(
-            outcome,
-            ["fax.success", &pages.to_string()],
-            "{}",
-            self.value("dialog.exit.description")
-        );
-        assert!(self.0[self.0.len() - 1].pairs.is_empty());
-    }
-
-    /// Without negotiations, which may be repeated.
-    fn names(&self) -> String {
-        let names = self
-            .0
-            .iter()
-            .filter_map(|event| event.name.strip_prefix("fax."));
-        names
-            .filter(|name| *name != "negotiate")
-            .collect::<Vec<_>>()
-            .join(" ")
-    }
-}
-
-/// The server faxes to itself, through a relay.
-struct Pair {
-    relay: Relay,
-    caller: Call,
-    called: Call,
-}
-
-impl Pair {
-    fn start(
-        server: &Server,
-        media: &str,
-        lost_one_in: usize,
-        sending: &str,
-        receiving: &str,
-    ) -> Self {
-        let relay = Relay::losing_one_in(lost_one_in);
-        let (caller, called) = (relay.call(server, 0, media), relay.call(server, 1, media));
-        caller.run(sending);
-        called.run(receiving);
-        Self {
-            relay,
-            caller,
-            called,
-        }
-    }
-
-    #[track_caller]
-    fn finish(self) -> (Events, Events, Relay) {
-        let events = (
-            Events::of(&self.caller),
-            Events::of(&self.called),
-            self.relay,
-        );
-        for call in [self.caller, self.called] {
-            call.bye().unwrap();
-        }
-        events
-    }
-}
 
 #[test]
 fn pages_arrive_whole_over_a_lossy_network_in_g711_in_t38_and_through_a_gateway() {
