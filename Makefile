@@ -4,7 +4,7 @@ BUILD_PACKAGES := gcc libc6-dev
 WORKERS := $(basename $(notdir $(wildcard conf/workers/*.control)))
 worker_packages = $(shell sed -n 's/^$(1): //p' /dev/null $(WORKERS:%=conf/workers/%.control) | tr -d ,)
 # The server loads these if they are there.
-CODEC_PACKAGES := libopencore-amrnb0 libopencore-amrwb0 libvo-amrwbenc0 libbcg729-0 libmp3lame0
+CODEC_PACKAGES := libopencore-amrnb0 libopencore-amrwb0 libvo-amrwbenc0 libbcg729-0 libopus0 libmp3lame0
 RUN_PACKAGES := $(BUILD_PACKAGES) $(CODEC_PACKAGES) $(call worker_packages,Build-Depends) $(call worker_packages,Depends)
 # Only media_phone links the sound card's library.
 WORKSPACE_PACKAGES := $(RUN_PACKAGES) pkg-config libasound2-dev

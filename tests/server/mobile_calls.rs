@@ -42,14 +42,23 @@ fn a_codec_whose_library_cannot_be_loaded_is_refused_and_the_others_work() {
     let setup = Setup::new();
     let folder = setup.path("libraries");
     std::fs::create_dir(&folder).unwrap();
-    std::fs::write(folder.join("libbcg729.so.0"), "").unwrap();
+    for library in ["libbcg729.so.0", "libopus.so.0"] {
+        std::fs::write(folder.join(library), "").unwrap();
+    }
     let server = setup.start_with(&[("LD_LIBRARY_PATH", &folder)]);
     assert_eq!(
         refusal(server.dial().offer(Offer::audio(AudioCodec::G729))).status,
         488
     );
-    let call = server.dial().offer(Offer::audio(AudioCodec::Gsm)).connect();
-    server.finish_with([call.unwrap()]);
+    let calls = [AudioCodec::Gsm, AudioCodec::Opus].map(|codec| {
+        let call = server.dial().user("conf=room").offer(Offer::audio(codec));
+        call.connect().unwrap()
+    });
+    calls[0].hum(LOW);
+    calls[1].hum(HIGH);
+    calls[0].hears(&[HIGH]);
+    calls[1].hears(&[LOW]);
+    server.finish_with(calls);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::{env, error, fmt, fs};
 use serde::{Deserialize, Serialize};
 
 /// In the order in which `check` and `status` print them. `docs/optional-parts.md` lists the same.
-pub const PARTS: &[&Part] = &[&AMR, &AMR_WB, &G729, &MP3, &FAX, &SPEECH, &VIDEO];
+pub const PARTS: &[&Part] = &[&AMR, &AMR_WB, &G729, &OPUS, &MP3, &FAX, &SPEECH, &VIDEO];
 
 pub const FAX: Part = Part {
     name: "fax",
@@ -72,6 +72,15 @@ const G729: Part = Part {
     needs: &[Need::Library {
         soname: "libbcg729.so.0",
         package: "libbcg729-0",
+    }],
+};
+
+/// Without it the built-in Opus serves.
+const OPUS: Part = Part {
+    name: "Opus in less memory",
+    needs: &[Need::Library {
+        soname: "libopus.so.0",
+        package: "libopus0",
     }],
 };
 
