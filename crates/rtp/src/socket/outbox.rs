@@ -1,15 +1,19 @@
 //! Holds a thread's datagrams back for a moment, so that they leave in runs.
 //!
 //! A send runs so much of the kernel that our own code is out of the processor's caches afterwards.
-//! Serving several calls and then sending for all of them keeps each side warm.
+//! Serving several calls and then sending for all of them keeps each side warm. The packets of one
+//! picture go to the kernel as one, which cuts them apart as late as it can (UDP segmentation offload).
 
 use std::cell::RefCell;
+use std::net::SocketAddr;
 use std::os::fd::RawFd;
 
 use super::system;
 
 /// The first of a run waits until so many calls are served, and at most until the end of its tick.
 const RUN: usize = 32;
+/// Audio and RTCP are shorter, and come alone.
+const LEAST_SEGMENT_BYTES: usize = 1000;
 
 thread_local! {
     static OUTBOX: RefCell<Outbox> = const { RefCell::new(Outbox::new()) };
@@ -17,12 +21,22 @@ thread_local! {
 
 struct Outbox {
     is_open: bool,
-    /// The datagrams end to end, and for each its connected socket and its length.
+    /// The datagrams end to end.
     bytes: Vec<u8>,
-    datagrams: Vec<(RawFd, usize)>,
+    trains: Vec<Train>,
+    count: usize,
 }
 
-/// What `work` sends on connected sockets has left, in order, by the time that this returns.
+/// Datagrams on one way that are all of one size, but for the last, which may be shorter.
+struct Train {
+    socket: RawFd,
+    /// `None` on a connected socket.
+    to: Option<SocketAddr>,
+    segment_bytes: usize,
+    bytes: usize,
+}
+
+/// What `work` sends has left, in order, by the time that this returns.
 pub fn send_in_runs(work: impl FnOnce()) {
     OUTBOX.with_borrow_mut(|outbox| outbox.is_open = true);
     work();
@@ -34,10 +48,10 @@ pub fn send_in_runs(work: impl FnOnce()) {
 
 /// False if the caller must send the datagram itself. The socket must call [`flush`] before it
 /// changes its peer or closes.
-pub(super) fn hold(socket: RawFd, datagram: &[u8]) -> bool {
+pub(super) fn hold(socket: RawFd, to: Option<SocketAddr>, datagram: &[u8]) -> bool {
     OUTBOX.with_borrow_mut(|outbox| {
         if outbox.is_open {
-            outbox.add(socket, datagram);
+            outbox.add(socket, to, datagram);
         }
         outbox.is_open
     })
@@ -53,25 +67,55 @@ impl Outbox {
         Self {
             is_open: false,
             bytes: Vec::new(),
-            datagrams: Vec::new(),
+            trains: Vec::new(),
+            count: 0,
         }
     }
 
-    fn add(&mut self, socket: RawFd, datagram: &[u8]) {
+    fn add(&mut self, socket: RawFd, to: Option<SocketAddr>, datagram: &[u8]) {
+        let length = datagram.len();
+        let takes_it = |train: &&mut Train| {
+            (train.socket, train.to) == (socket, to)
+                && train.segment_bytes >= LEAST_SEGMENT_BYTES.max(length)
+                && train.bytes.is_multiple_of(train.segment_bytes)
+        };
+        match self.trains.last_mut().filter(takes_it) {
+            Some(train) => train.bytes += length,
+            None => self.trains.push(Train {
+                socket,
+                to,
+                segment_bytes: length,
+                bytes: length,
+            }),
+        }
         self.bytes.extend_from_slice(datagram);
-        self.datagrams.push((socket, datagram.len()));
-        if self.datagrams.len() == RUN {
+        self.count += 1;
+        if self.count == RUN {
             self.flush();
         }
     }
 
     fn flush(&mut self) {
         let mut rest = &self.bytes[..];
-        for (socket, length) in self.datagrams.drain(..) {
-            let datagram;
-            (datagram, rest) = rest.split_at(length);
-            system::past_icmp_error(|| system::send(socket, datagram));
+        for Train {
+            socket,
+            to,
+            segment_bytes,
+            bytes,
+        } in self.trains.drain(..)
+        {
+            let train;
+            (train, rest) = rest.split_at(bytes);
+            if bytes == segment_bytes {
+                system::past_icmp_error(|| system::send(socket, to, train));
+            } else if system::send_segments(socket, to, train, segment_bytes).is_err() {
+                // Some routes cannot cut them apart, such as those through IPsec or with a small MTU.
+                for datagram in train.chunks(segment_bytes) {
+                    system::past_icmp_error(|| system::send(socket, to, datagram));
+                }
+            }
         }
         self.bytes.clear();
+        self.count = 0;
     }
 }

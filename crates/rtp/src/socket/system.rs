@@ -7,13 +7,18 @@ use std::mem;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV6};
 use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 use std::ptr;
+use std::sync::OnceLock;
 use std::time::{Duration, SystemTime};
+
+use socket2::SockAddr;
 
 use super::inbox::{Inbox, Label, SLOT_BYTES, SLOTS};
 use super::local_address::PacketInfo;
 
 /// Bounds the error when the wall clock is set while a datagram waits.
 const LONGEST_WAIT: Duration = Duration::from_secs(1);
+
+static CAN_SEGMENT: OnceLock<bool> = OnceLock::new();
 
 /// The control messages that we ask for, laid out as the kernel writes them.
 #[repr(C)]
@@ -153,12 +158,65 @@ fn wall_clock() -> Duration {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }
 
-/// A socket that is not connected, or not open, is only an error.
-pub(super) fn send(socket: RawFd, datagram: &[u8]) -> io::Result<()> {
-    let (first, length) = (datagram.as_ptr(), datagram.len());
-    // SAFETY: the kernel reads `length` bytes, which outlive the call.
-    checked(unsafe { libc::syscall(libc::SYS_sendto, socket, first, length, 0, 0usize, 0) } as _)
-        .map(drop)
+/// `to` is `None` on a connected socket. One that is not, or is not open, is only an error.
+pub(super) fn send(socket: RawFd, to: Option<SocketAddr>, datagram: &[u8]) -> io::Result<()> {
+    let (first, length, to) = (datagram.as_ptr(), datagram.len(), to.map(SockAddr::from));
+    let (name, name_bytes) = name_of(to.as_ref());
+    // SAFETY: the kernel reads so many bytes at each pointer, which outlive the call.
+    checked(
+        unsafe { libc::syscall(libc::SYS_sendto, socket, first, length, 0, name, name_bytes) } as _,
+    )
+    .map(drop)
+}
+
+/// As [`send`], for datagrams end to end that each have `segment_bytes`, but for the last.
+pub(super) fn send_segments(
+    socket: RawFd,
+    to: Option<SocketAddr>,
+    datagrams: &[u8],
+    segment_bytes: usize,
+) -> io::Result<()> {
+    #[repr(C)]
+    struct Segmenting {
+        header: libc::cmsghdr,
+        bytes: u16,
+    }
+    if !*CAN_SEGMENT.get_or_init(|| can_segment(socket)) {
+        return Err(io::ErrorKind::Unsupported.into());
+    }
+    // SAFETY: these C structures hold only integers and raw pointers, for which zero is valid.
+    let (mut control, mut header): (Segmenting, libc::msghdr) = unsafe { mem::zeroed() };
+    (control.header.cmsg_level, control.header.cmsg_type) = (libc::SOL_UDP, libc::UDP_SEGMENT);
+    control.header.cmsg_len = (mem::offset_of!(Segmenting, bytes) + size_of::<u16>()) as _;
+    control.bytes = u16::try_from(segment_bytes).map_err(|_| io::ErrorKind::InvalidInput)?;
+    let (to, mut room) = (to.map(SockAddr::from), io::IoSlice::new(datagrams));
+    (header.msg_name, header.msg_namelen) = name_of(to.as_ref());
+    (header.msg_iov, header.msg_iovlen) = ((&raw mut room).cast(), 1);
+    (header.msg_control, header.msg_controllen) =
+        ((&raw mut control).cast(), size_of_val(&control) as _);
+    // SAFETY: an `IoSlice` is an `iovec`, and the header points at memory of the stated sizes that outlives the call.
+    checked(unsafe { libc::sendmsg(socket, &header, 0) } as _).map(drop)
+}
+
+/// Before Linux 4.18 the request would be ignored, and one huge datagram sent.
+fn can_segment(socket: RawFd) -> bool {
+    let (mut value, mut size): (libc::c_int, _) = (0, size_of::<libc::c_int>() as libc::socklen_t);
+    // SAFETY: the kernel writes at most `size` bytes at `value`.
+    unsafe {
+        libc::getsockopt(
+            socket,
+            libc::SOL_UDP,
+            libc::UDP_SEGMENT,
+            (&raw mut value).cast(),
+            &mut size,
+        ) == 0
+    }
+}
+
+fn name_of(address: Option<&SockAddr>) -> (*mut libc::c_void, libc::socklen_t) {
+    address.map_or((ptr::null_mut(), 0), |it| {
+        (it.as_ptr().cast_mut().cast(), it.len())
+    })
 }
 
 /// A connected socket fails one call for an ICMP error that an earlier datagram caused.

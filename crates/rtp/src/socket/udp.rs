@@ -107,13 +107,13 @@ impl Socket for Udp {
 
     fn send(&mut self, _now: Instant, datagram: &[u8], to: SocketAddr) -> bool {
         if self.peer == Some(to) {
-            return outbox::hold(self.socket.as_raw_fd(), datagram)
+            return outbox::hold(self.socket.as_raw_fd(), None, datagram)
                 || past_icmp_error(|| self.socket.send(datagram));
         }
-        outbox::flush();
         if let Some(wildcard) = &mut self.wildcard
             && let Some(source) = wildcard.source
         {
+            outbox::flush();
             match local_address::send_from(&self.socket, source, datagram, to) {
                 Ok(_) => return true,
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => return false,
@@ -121,7 +121,8 @@ impl Socket for Udp {
                 Err(_) => wildcard.source = None,
             }
         }
-        past_icmp_error(|| self.socket.send_to(datagram, to))
+        outbox::hold(self.socket.as_raw_fd(), Some(to), datagram)
+            || past_icmp_error(|| self.socket.send_to(datagram, to))
     }
 
     fn connect(&mut self, peer: SocketAddr) {

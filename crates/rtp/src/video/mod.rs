@@ -25,12 +25,17 @@ use timeline::Timeline;
 
 /// Bounds what a flood can cost one `receive`, and is still over 200 Mbit/s.
 const MOST_BATCHES: usize = 8;
+/// A peer that has sent no video for so long is read less often, since it only sends RTCP.
+const QUIET: Duration = Duration::from_secs(1);
+const BETWEEN_QUIET_READS: Duration = Duration::from_millis(20);
 const BETWEEN_REQUESTS: Duration = Duration::from_secs(1);
 
 /// Its owner calls [`receive`](VideoChannel::receive) and [`flush`](VideoChannel::flush) every 5 ms.
 #[derive(Default)]
 pub struct VideoTrack {
     format: Option<VideoFormat>,
+    last_packet: Option<Instant>,
+    next_read: Option<Instant>,
     reorder: Reorder,
     depacketizer: Option<Depacketizer>,
     timeline: Timeline,
@@ -126,6 +131,9 @@ impl VideoChannel<'_> {
     /// Gives each whole picture that has come, timed from the track's first, and keeps RTCP going.
     pub fn receive(&mut self, now: Instant, inbox: &mut Inbox, mut deliver: impl FnMut(&Picture)) {
         let (track, link) = (&mut *self.track, &mut self.link);
+        if track.next_read.is_some_and(|next| now < next) {
+            return;
+        }
         let feedback = track.feedback();
         let mut pass = |packet: Packet<'_>, after_loss| {
             let Some(depacketizer) = &mut track.depacketizer else {
@@ -150,6 +158,7 @@ impl VideoChannel<'_> {
         };
         for _ in 0..MOST_BATCHES {
             link.receive(now, inbox, |packet, arrival| {
+                track.last_packet = Some(now);
                 if feedback.remb {
                     track.estimate.count(packet, arrival);
                 }
@@ -172,6 +181,8 @@ impl VideoChannel<'_> {
             link.send_rtcp(now, Some(Addition::Remb { kilobits }));
         }
         link.exchange_reports(now, inbox);
+        let is_quiet = now >= *track.last_packet.get_or_insert(now) + QUIET;
+        track.next_read = is_quiet.then(|| now + BETWEEN_QUIET_READS);
     }
 
     /// Queues a picture for `flush`. If one has to be dropped, as during a hold,

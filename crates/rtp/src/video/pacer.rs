@@ -15,8 +15,8 @@ use crate::transport::Link;
 const LARGEST_PAYLOAD: usize = 1200;
 /// Flushes of 5 ms within one picture at 30 a second.
 const FLUSHES_A_PICTURE: usize = 6;
-/// So many packets at once trouble no router.
-const LEAST_BURST: usize = 4;
+/// So many packets at once trouble no router. It is TCP's first window (RFC 6928).
+const LEAST_BURST: usize = 10;
 /// A picture is dropped if it finds this many packets waiting.
 const MOST_WAITING: usize = 1024;
 /// A picture whose time is this many ticks from our clock starts a new timeline.

@@ -162,6 +162,23 @@ fn datagrams_sent_in_runs_all_leave_in_order() {
 }
 
 #[test]
+fn the_packets_of_a_picture_arrive_apart_whatever_their_sizes() {
+    let sizes = [20, 1212, 1212, 1212, 300, 1212, 1100, 1100, 1212, 1212, 12];
+    for host in [LOOPBACK, Ipv4Addr::UNSPECIFIED.into()] {
+        let ((mut ours, _), (mut theirs, to)) = (bind(host).unwrap(), bind(LOOPBACK).unwrap());
+        let sent = Vec::from_iter((0..).zip(sizes).map(|(number, size)| vec![number; size]));
+        for _unconnected_and_connected in 0..2 {
+            send_in_runs(|| {
+                sent.iter()
+                    .for_each(|each| assert!(ours.rtp.send(Instant::now(), each, to)))
+            });
+            assert!(read(&mut *theirs.rtp).iter().map(|each| &each.0).eq(&sent));
+            ours.rtp.connect(to);
+        }
+    }
+}
+
+#[test]
 fn a_held_datagram_reaches_its_own_peer_though_the_socket_moves_on_or_closes() {
     let (mut socket, first, to_first) = connected();
     let second = UdpSocket::bind((LOOPBACK, 0)).unwrap();

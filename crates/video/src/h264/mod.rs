@@ -6,6 +6,10 @@ mod sps;
 pub(crate) use parameter_sets::{Content, ParameterSets};
 pub(crate) use sps::Sps;
 
+use std::sync::LazyLock;
+
+use memchr::memmem::Finder;
+
 use crate::bits::Bits;
 
 pub(crate) const START_CODE: [u8; 4] = [0, 0, 0, 1];
@@ -46,15 +50,8 @@ pub(crate) fn located_units(stream: &[u8]) -> impl Iterator<Item = (usize, &[u8]
 
 /// The offset of the first `00 00 01`.
 fn find_start_code(stream: &[u8]) -> Option<usize> {
-    let mut index = 2;
-    while index < stream.len() {
-        match stream[index] {
-            0 => index += 1,
-            1 if stream[index - 1] == 0 && stream[index - 2] == 0 => return Some(index - 2),
-            _ => index += 3,
-        }
-    }
-    None
+    static FINDER: LazyLock<Finder<'_>> = LazyLock::new(|| Finder::new(&START_CODE[1..]));
+    FINDER.find(stream)
 }
 
 /// The first fields of a slice header (§7.3.3).
