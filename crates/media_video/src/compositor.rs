@@ -29,7 +29,6 @@ pub(crate) struct Compositor {
 #[derive(Default)]
 struct DrawnPane {
     pane: Pane,
-    covers_another: bool,
     scaler: Scaler,
     frozen: Option<Video>,
     overlays: Vec<(Overlay, Area)>,
@@ -71,25 +70,21 @@ impl Compositor {
                 drawn.overlays = self.overlays(pane, &mut failures);
             }
             drawn.frozen.take_if(|_| !pane.is_frozen);
-            drawn.covers_another = self
-                .panes
-                .iter()
-                .any(|lower| !lower.pane.area.within(pane.area).is_empty());
             drawn.pane = pane.clone();
             self.panes.push(drawn);
         }
+        (self.canvas).draw(self.root.picture(), self.root.area(), self.root.area());
         self.scene = scene;
         failures
     }
 
     pub(crate) fn compose<'a>(&mut self, picture_of: impl Fn(u32) -> Option<&'a Video>) {
-        let (canvas, whole) = (&mut self.canvas, self.root.area());
-        canvas.draw(self.root.picture(), whole, whole);
         for drawn in &mut self.panes {
-            if drawn.covers_another {
-                canvas.draw(self.root.picture(), whole, drawn.pane.area);
-            }
-            drawn.draw(canvas, drawn.pane.input.and_then(&picture_of));
+            drawn.draw(
+                &mut self.canvas,
+                &self.root,
+                drawn.pane.input.and_then(&picture_of),
+            );
         }
     }
 
@@ -148,23 +143,32 @@ impl Compositor {
 }
 
 impl DrawnPane {
-    fn draw(&mut self, canvas: &mut Canvas, live: Option<&Video>) {
+    fn draw(&mut self, canvas: &mut Canvas, root: &Canvas, live: Option<&Video>) {
         let (pane, inner) = (&self.pane, inside_border(&self.pane));
         if pane.is_frozen && self.frozen.is_none() {
             self.frozen = live.cloned();
         }
-        if pane.is_blank {
-            canvas.fill(inner, BLACK);
-        } else if let Some(picture) = self.frozen.as_ref().or(live).filter(|_| !inner.is_empty()) {
+        let picture =
+            (self.frozen.as_ref().or(live)).filter(|_| !pane.is_blank && !inner.is_empty());
+        // A picture that cannot be scaled leaves its own pane empty.
+        let scaled = picture.and_then(|picture| {
             let area = place(
                 size_of(picture),
                 inner,
                 pane.decoration.aspect.unwrap_or_default(),
             );
-            // A picture that cannot be scaled leaves its own pane empty.
-            if let Ok(scaled) = self.scaler.scale(picture, area.size, Pixel::YUV420P) {
-                canvas.draw(scaled, area, inner);
-            }
+            Some((
+                self.scaler.scale(picture, area.size, Pixel::YUV420P).ok()?,
+                area,
+            ))
+        });
+        if scaled.is_none_or(|(_, area)| area.within(inner) != pane.area) {
+            canvas.draw(root.picture(), root.area(), pane.area);
+        }
+        if pane.is_blank {
+            canvas.fill(inner, BLACK);
+        } else if let Some((scaled, area)) = scaled {
+            canvas.draw(scaled, area, inner);
         }
         let (outer, width) = (pane.area, pane.decoration.border() as i32);
         let [left, top, right, bottom] = [outer.left, outer.top, outer.right(), outer.bottom()];

@@ -47,6 +47,26 @@ pub(crate) struct Coder {
 struct Link {
     worker: Box<dyn VideoWorker>,
     reports: RingReader<(Report, Vec<u8>)>,
+    /// A scene's pictures wait for the next other order, so that the worker decodes them at one waking.
+    held: Vec<(Order, Vec<u8>)>,
+}
+
+impl Link {
+    /// Of two pictures of one input, the later waits for the next render. Otherwise a camera whose
+    /// pictures come just about when we render would have some left out, and others shown twice.
+    fn send_after_held(&mut self, order: Order, payload: Vec<u8>) -> bool {
+        let input_of = |(order, _): &(Order, _)| match order {
+            Order::Decode { input, .. } => Some(*input),
+            _ => None,
+        };
+        let inputs: Vec<_> = self.held.iter().map(input_of).collect();
+        let is_render = matches!(order, Order::Render { .. });
+        let mut may_wait = inputs.iter().enumerate().map(|(place, input)| {
+            is_render && inputs[..place].contains(input) && !inputs[place + 1..].contains(input)
+        });
+        let due = self.held.extract_if(.., |_| may_wait.next() != Some(true));
+        (due.chain([(order, payload)])).all(|(order, payload)| self.worker.send(order, payload))
+    }
 }
 
 struct Input {
@@ -377,8 +397,11 @@ impl Coder {
     fn start(&mut self, now: Instant) {
         let (writer, reports) = ring(MOST_REPORTS, 1);
         self.started = Some(now);
-        self.link =
-            (self.share.coding.start)(self.number, writer).map(|worker| Link { worker, reports });
+        self.link = (self.share.coding.start)(self.number, writer).map(|worker| Link {
+            worker,
+            reports,
+            held: Vec::new(),
+        });
         for index in 0..self.outputs.len() {
             let Output { id, encoding, .. } = self.outputs[index];
             self.outputs[index].is_key_frame_due = true;
@@ -396,9 +419,13 @@ impl Coder {
     }
 
     fn send(&mut self, order: Order, payload: &[u8]) {
-        if let Some(link) = &mut self.link
-            && !link.worker.send(order, payload.to_vec())
-        {
+        let Some(link) = &mut self.link else {
+            return;
+        };
+        if self.scene.is_some() && matches!(order, Order::Decode { .. }) {
+            return link.held.push((order, payload.to_vec()));
+        }
+        if !link.send_after_held(order, payload.to_vec()) {
             self.has_overrun = !link.reports.is_abandoned();
             self.lose_worker();
         }
@@ -414,5 +441,43 @@ impl Coder {
         for input in &mut self.inputs {
             input.viewer = Viewer::default();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{Sender, channel};
+
+    use super::*;
+
+    impl VideoWorker for Sender<Vec<u8>> {
+        fn send(&mut self, _: Order, payload: Vec<u8>) -> bool {
+            Sender::send(self, payload).is_ok()
+        }
+    }
+
+    #[test]
+    fn a_camera_that_comes_about_when_we_render_has_each_picture_shown_once() {
+        let ((worker, sent), time) = (channel(), Duration::ZERO);
+        let (worker, reports) = (Box::new(worker), ring(1, 1).1);
+        let mut link = Link {
+            worker,
+            reports,
+            held: Vec::new(),
+        };
+        for arrivals in ["a", "bc", "", "d", "ef", "", "ghi", "", ""] {
+            let decode = Order::Decode {
+                input: 1,
+                codec: VideoCodec::H264,
+                time,
+            };
+            link.held
+                .extend(arrivals.bytes().map(|name| (decode.clone(), vec![name])));
+            assert!(link.send_after_held(Order::Render { time }, b"|".into()));
+        }
+        assert_eq!(
+            Vec::from_iter(sent.try_iter().flatten()),
+            b"a|b|c|d|e|f|gh|i||"
+        );
     }
 }
