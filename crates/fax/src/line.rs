@@ -1,6 +1,6 @@
 //! The signal between the engine and the worker, on a pair of datagram sockets.
 //!
-//! At each step the engine sends one datagram: what has come from the peer, and then a
+//! Every step or two the engine sends one datagram: what has come from the peer, and then a
 //! [`Record::Step`]. The worker answers with what is to be sent. A record is a tag, a length of two
 //! bytes and a body; all numbers are little-endian.
 

@@ -1,4 +1,4 @@
-//! Connects a leg to the worker of its fax. Each step writes to the line once and reads what has
+//! Connects a leg to the worker of its fax. A step writes to the line at most once and reads what has
 //! come back, and neither ever waits.
 
 use std::collections::VecDeque;
@@ -16,13 +16,16 @@ use crate::handles::Endpoint;
 
 /// The worker is asked this far ahead, in samples, since a gap in a modem's signal spoils the page.
 const LEAD: usize = line::RATE * 120 / 1000;
+/// In audio the worker is woken only this often, in samples, since a waking costs about as much as 20 ms of the modem.
+const BETWEEN_STEPS: usize = line::RATE * 40 / 1000;
 /// A worker cannot keep a step busy.
 const MOST_READS: usize = 16;
 
 pub(super) struct FaxLine {
     socket: UnixDatagram,
-    /// The datagram that is being put together, or the one that was last read.
+    /// The one that is being put together, and the samples of time that it covers.
     datagram: Vec<u8>,
+    elapsed: usize,
     samples: Vec<i16>,
     pcm: Vec<u8>,
     /// What the worker has said, and is not yet sent.
@@ -42,6 +45,7 @@ impl Endpoint {
         let line = Box::new(FaxLine {
             socket,
             datagram: Vec::with_capacity(line::MAX_BYTES),
+            elapsed: 0,
             samples: Vec::new(),
             pcm: Vec::new(),
             queue: VecDeque::with_capacity(2 * LEAD),
@@ -104,7 +108,9 @@ impl FaxLine {
         now: Instant,
         inbox: &mut Inbox,
     ) {
-        self.read(|_, _| {});
+        if self.owed > 0 {
+            self.read(|_, _| {});
+        }
         if let Some(audio) = audio {
             audio.receive_with_modem(now, inbox, |packet| {
                 self.samples.clear();
@@ -118,8 +124,11 @@ impl FaxLine {
                 heard.write(&mut self.datagram);
             });
         }
-        let wanted = (LEAD + samples_in(period)).saturating_sub(self.queue.len() + self.owed);
-        self.write_step(Mode::Audio, period, wanted);
+        self.elapsed += samples_in(period);
+        if self.elapsed >= BETWEEN_STEPS {
+            let wanted = (LEAD + BETWEEN_STEPS).saturating_sub(self.queue.len() + self.owed);
+            self.write_step(Mode::Audio, wanted);
+        }
     }
 
     /// Puts the modem's signal in the place of all that the caller would hear.
@@ -147,19 +156,20 @@ impl FaxLine {
             version: t38.spec.version,
             max_rate: t38.spec.max_rate,
         };
-        self.write_step(mode, period, 0);
+        self.elapsed += samples_in(period);
+        self.write_step(mode, 0);
     }
 
-    /// Takes the worker's answers, and leaves the datagram empty.
+    /// Takes the worker's answers.
     fn read(&mut self, mut send: impl FnMut(&[u8], u8)) {
         /// An answer is at most the lead's samples, or the packets of one step.
         const LONGEST_ANSWER: usize = 4096;
-        self.datagram.resize(LONGEST_ANSWER, 0);
+        let mut answer = [0; LONGEST_ANSWER];
         for _ in 0..MOST_READS {
-            let Ok(length) = self.socket.recv(&mut self.datagram) else {
+            let Ok(length) = self.socket.recv(&mut answer) else {
                 break;
             };
-            for record in line::records(&self.datagram[..length]) {
+            for record in line::records(&answer[..length]) {
                 match record {
                     Record::Say { pcm } => {
                         let count = line::samples(pcm).len().min(self.owed);
@@ -171,20 +181,20 @@ impl FaxLine {
                 }
             }
         }
-        self.datagram.clear();
     }
 
     /// A step that finds the line full is lost, and the modem learns of that as of any loss.
-    fn write_step(&mut self, mode: Mode, period: Duration, wanted: usize) {
+    fn write_step(&mut self, mode: Mode, wanted: usize) {
         let step = Record::Step {
             mode,
-            elapsed: samples_in(period) as u16,
+            elapsed: std::mem::take(&mut self.elapsed) as u16,
             wanted: wanted as u16,
         };
         step.write(&mut self.datagram);
         if self.socket.send(&self.datagram).is_ok() {
             self.owed += wanted;
         }
+        self.datagram.clear();
     }
 }
 
