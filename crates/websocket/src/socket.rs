@@ -13,7 +13,7 @@ use tungstenite::protocol::{CloseFrame, Role, WebSocketConfig, WebSocketContext}
 use tungstenite::{Bytes, Message, Utf8Bytes};
 
 /// The library clears this much before each read.
-const READ_SIZE: usize = 4096;
+const READ_SIZE: usize = 1024;
 /// A peer that leaves more than this unread loses its socket.
 const MOST_UNSENT: usize = 8 << 20;
 /// How long a peer has to take our last words, and to answer our Close.

@@ -15,13 +15,14 @@ use video::{Picture, Reader};
 
 use super::measure::Meter;
 use crate::process::{cpu_time_of, memory_kib_of, pin};
+use crate::report::millis;
 use crate::server::Server;
 
 /// Each with the number of its columns and rows.
 pub(super) const GRIDS: [(&str, u32); 2] = [("video-2x2", 2), ("video-3x3", 3)];
 pub(super) const HEADING: &str = "\
-| Layout | CPU, % of a core | Of xstack's | PSNR, dB | xstack's PSNR | Pictures a second | Memory, MiB | With 50 more viewers | Crossing, median and worst ms |
-|---|---|---|---|---|---|---|---|---|
+| Layout | CPU, % of a core | Of xstack's | Of xstack's unpaced | PSNR, dB | xstack's PSNR | Pictures a second | Memory, MiB | With 50 more viewers | Crossing, median and worst ms |
+|---|---|---|---|---|---|---|---|---|---|
 ";
 
 const ROOT: Size = Size::new(1280, 720);
@@ -33,7 +34,9 @@ const JUDGED: std::ops::Range<usize> = 10..70;
 
 pub(super) struct Figures {
     cpu: f64,
+    /// With its cameras in real time, as ours are, and then with all their pictures at hand.
     xstack_cpu: f64,
+    unpaced_cpu: f64,
     psnr: f64,
     xstack_psnr: f64,
     frame_rate: f64,
@@ -43,21 +46,25 @@ pub(super) struct Figures {
     crossings: Vec<Duration>,
 }
 
-/// Of the run with the median cost.
-pub(super) fn row(name: &str, mut runs: Vec<Figures>) -> String {
-    runs.sort_by(|a, b| (a.cpu / a.xstack_cpu).total_cmp(&(b.cpu / b.xstack_cpu)));
-    let run = &runs[runs.len() / 2];
+/// Each figure is the median of the runs.
+pub(super) fn row(name: &str, runs: &[Figures]) -> String {
+    let median = |figure: fn(&Figures) -> f64| {
+        let mut figures: Vec<_> = runs.iter().map(figure).collect();
+        figures.sort_by(f64::total_cmp);
+        figures[figures.len() / 2]
+    };
     format!(
-        "| {name} | {:.1} | {:.2} | {:.1} | {:.1} | {:.1} | {} | {:+.0}% | {}, {} |\n",
-        run.cpu * 100.0,
-        run.cpu / run.xstack_cpu,
-        run.psnr,
-        run.xstack_psnr,
-        run.frame_rate,
-        run.memory_kib / 1024,
-        (run.cpu_with_more_viewers / run.cpu - 1.0) * 100.0,
-        run.crossings[run.crossings.len() / 2].as_millis(),
-        run.crossings[run.crossings.len() - 1].as_millis(),
+        "| {name} | {:.1} | {:.2} | {:.2} | {:.1} | {:.1} | {:.1} | {:.0} | {:+.0}% | {:.0}, {:.0} |\n",
+        median(|run| run.cpu * 100.0),
+        median(|run| run.cpu / run.xstack_cpu),
+        median(|run| run.cpu / run.unpaced_cpu),
+        median(|run| run.psnr),
+        median(|run| run.xstack_psnr),
+        median(|run| run.frame_rate),
+        median(|run| run.memory_kib as f64 / 1024.0),
+        median(|run| (run.cpu_with_more_viewers / run.cpu - 1.0) * 100.0),
+        median(|run| millis(run.crossings[run.crossings.len() / 2])),
+        median(|run| millis(run.crossings[run.crossings.len() - 1])),
     )
 }
 
@@ -73,7 +80,8 @@ pub(super) fn measure(meter: &Meter<'_>, side: u32) -> Result<Figures> {
 
     pin(meter.server_core)?;
     let tile = Size::new(ROOT.width / side / 2 * 2, ROOT.height / side);
-    let xstack_cpu = xstack(folder, side, tile)? / seconds as f64;
+    let unpaced_cpu = xstack(folder, side, tile, "")? / seconds as f64;
+    let xstack_cpu = xstack(folder, side, tile, "-re")? / seconds as f64;
     let server = Server::start(meter.program, "[limits]\nvideo_cpu = 100\n")?;
     pin(meter.load_core)?;
     let (viewer, members) = fill_room(&server, side, &clip)?;
@@ -148,6 +156,7 @@ pub(super) fn measure(meter: &Meter<'_>, side: u32) -> Result<Figures> {
     Ok(Figures {
         cpu,
         xstack_cpu,
+        unpaced_cpu,
         psnr: psnr(&ours),
         xstack_psnr: psnr(&theirs),
         frame_rate: (seen.len() - earlier) as f64 / elapsed.as_secs_f64(),
@@ -189,10 +198,13 @@ fn fill_room(server: &Server, side: u32, clip: &[Picture]) -> Result<(Call, Vec<
     Ok((viewer, (0..side * side).map(member).collect::<Result<_>>()?))
 }
 
+/// With no audio, as xstack has none.
 fn dial(server: &Server) -> Result<Call> {
-    Ok(Dial::to(server.sip)
-        .offer(Offer::video(VideoPacking::Rfc6184))
-        .connect()?)
+    let offer = Offer {
+        audio: None,
+        ..Offer::video(VideoPacking::Rfc6184)
+    };
+    Ok(Dial::to(server.sip).offer(offer).connect()?)
 }
 
 fn join(server: &Server, stream: &str) -> Result<Call> {
@@ -219,9 +231,9 @@ fn worker_in(actor: &Value) -> Option<u32> {
 }
 
 /// Makes `xstack.h264` on one thread, and gives the seconds of CPU that it took.
-fn xstack(folder: &Path, side: u32, Size { width, height }: Size) -> Result<f64> {
+fn xstack(folder: &Path, side: u32, Size { width, height }: Size, pacing: &str) -> Result<f64> {
     let count = side * side;
-    let inputs = "-threads 1 -i camera.mp4 ".repeat(count as usize);
+    let inputs = format!("{pacing} -threads 1 -i camera.mp4 ").repeat(count as usize);
     let scaled: String = (0..count)
         .map(|n| format!("[{n}]scale={width}:{height}:flags=bilinear[t{n}];"))
         .collect();
@@ -233,7 +245,7 @@ fn xstack(folder: &Path, side: u32, Size { width, height }: Size) -> Result<f64>
     let (_, log) = ffmpeg(
         folder,
         &format!(
-            "-benchmark {inputs} -filter_complex_threads 1 -filter_complex {scaled}{tiles}xstack=inputs={count}:layout={} \
+            "-y -benchmark {inputs} -filter_complex_threads 1 -filter_complex {scaled}{tiles}xstack=inputs={count}:layout={} \
              -c:v libx264 -threads 1 -preset superfast -tune zerolatency -profile:v baseline -crf 23 -sc_threshold 0 -g 300 \
              -maxrate {kilobits}k -bufsize {}k xstack.h264",
             places.join("|"),

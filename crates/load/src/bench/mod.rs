@@ -134,7 +134,7 @@ impl Bench {
                 watch(&format!("{repeat} of {}: {name}", self.repeats));
                 layouts::measure(meter, side).context(name)
             });
-            grids += &layouts::row(name, runs.collect::<Result<_>>()?);
+            grids += &layouts::row(name, &runs.collect::<Result<Vec<_>>>()?);
         }
         if !grids.is_empty() {
             tables.push(layouts::HEADING.to_owned() + &grids);

@@ -31,6 +31,7 @@ pub(super) fn write(rows: &[Row], meter: &Meter<'_>) -> String {
             _ => streams.push(row.stream_line(rows)),
         }
     }
+    others.extend(agents_delay(rows));
     let mut text = method(rows, meter);
     for (heading, lines) in [(STREAMS, streams), (SETUPS, setups), (OTHERS, others)] {
         if !lines.is_empty() {
@@ -44,6 +45,18 @@ pub(super) fn write(rows: &[Row], meter: &Meter<'_>) -> String {
         }
     }
     text
+}
+
+/// Beyond the jitter buffer and the step, which a conference has too.
+fn agents_delay(rows: &[Row]) -> Option<String> {
+    let reports = || rows.iter().map(|row| &row.median().report);
+    let echo = reports().find_map(|report| report.echo)?;
+    let conference = reports().find_map(|report| report.conference)?;
+    let added = [(echo.p50, conference.p50), (echo.p99, conference.p99)];
+    let [p50, p99] = added.map(|(with, without)| millis(with.saturating_sub(without)));
+    Some(format!(
+        "What an echoing agent adds to that, p50 / p99 | {p50:.2} / {p99:.2} ms"
+    ))
 }
 
 fn method(rows: &[Row], meter: &Meter<'_>) -> String {
