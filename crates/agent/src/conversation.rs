@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
-use engine::{RingReader, ring};
+use engine::{Footprint, RingReader, ring};
 use formats::Digit;
 use tokio::io::{AsyncRead, AsyncWrite};
 use websocket::{Incoming, Socket};
@@ -115,6 +115,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin + 'static> Conversation<S> {
 
     /// Ready when the agent has failed, or when it has gone and its last sample has been played.
     pub fn poll(&mut self, task: &mut Context<'_>) -> Poll<Result<(), String>> {
+        self.prefetch();
         self.heard.wake_by(task.waker());
         self.send_audio();
         self.read(task)?;
@@ -127,6 +128,18 @@ impl<S: AsyncRead + AsyncWrite + Unpin + 'static> Conversation<S> {
             }
             _ => Poll::Pending,
         }
+    }
+
+    /// Among hundreds of streams none is still in the cache. Asked for together, its parts come together.
+    fn prefetch(&self) {
+        let mut footprint = Footprint::default();
+        self.heard.trace(&mut footprint);
+        self.playout.trace(&mut footprint);
+        footprint.add(&*self.protocol.0);
+        if let State::Open(socket) = &self.state {
+            footprint.add(&**socket);
+        }
+        footprint.prefetch();
     }
 
     fn send_audio(&mut self) {

@@ -1,6 +1,6 @@
 //! A stream's part in the engine: hands on what it hears, and plays what the agent has said.
 
-use engine::{Node, RingWriter, Tick};
+use engine::{Footprint, Node, RingWriter, Tick};
 use formats::SampleRate;
 use sound::{Converter, Frame};
 
@@ -59,6 +59,13 @@ impl Node for AgentNode {
             self.half = Some(heard);
         } else {
             drop(self.heard.push(heard));
+        }
+    }
+
+    fn trace(&self, footprint: &mut Footprint) {
+        self.heard.trace(footprint);
+        if let Some((speaker, _)) = &self.speaker {
+            speaker.trace(footprint);
         }
     }
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use engine::Footprint;
 use formats::SampleRate;
 use rtrb::{Consumer, Producer, RingBuffer};
 
@@ -14,6 +15,7 @@ use rtrb::{Consumer, Producer, RingBuffer};
 const LONGEST_BACKLOG: Duration = Duration::from_secs(610);
 /// The engine plays on for so long while the task that feeds it is held up.
 const RING_TIME: Duration = Duration::from_millis(500);
+const USUAL_STEP_SAMPLES: usize = 160;
 /// Of the marks that wait, all together.
 const MOST_MARK_BYTES: usize = 4 << 20;
 
@@ -85,7 +87,16 @@ impl Playout {
         if self.backlog.len() + samples.len() > self.rate.samples_in(LONGEST_BACKLOG) {
             return Err("the agent is more than ten minutes of audio ahead");
         }
-        self.backlog.extend(samples);
+        let room = if self.backlog.is_empty() {
+            self.ring.slots()
+        } else {
+            0
+        };
+        let (now, later) = samples.split_at(room.min(samples.len()));
+        if let Ok(chunk) = self.ring.write_chunk_uninit(now.len()) {
+            self.fed += chunk.fill_from_iter(now.iter().copied()) as u64;
+        }
+        self.backlog.extend(later);
         Ok(())
     }
 
@@ -126,6 +137,11 @@ impl Playout {
             .duration_of(self.end().saturating_sub(self.played()) as usize)
     }
 
+    pub(crate) fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self.ring.buffer());
+        footprint.add(&*self.positions);
+    }
+
     fn end(&self) -> u64 {
         self.fed + self.backlog.len() as u64
     }
@@ -158,6 +174,14 @@ impl Speaker {
             (_, false) => State::Playing,
         };
         matches!(self.state, State::Playing | State::Flushing)
+    }
+
+    pub(crate) fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self.ring.buffer());
+        footprint.add(&*self.positions);
+        if let Ok(next) = self.ring.peek() {
+            footprint.add_room(std::slice::from_ref(next), USUAL_STEP_SAMPLES);
+        }
     }
 
     /// Appends `length` samples, of which the last are zeros if the audio runs out.

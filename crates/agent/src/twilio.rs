@@ -1,19 +1,21 @@
 //! Twilio's Media Streams: JSON both ways, with 8 kHz mu-law in base64.
 
 use std::borrow::Cow;
+use std::fmt::Write;
 
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use formats::{Digit, Law};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use sound::g711;
+use sound::{Buffer, g711};
 
 use crate::node::Heard;
 use crate::protocol::{Message, Order, Terms, Wording};
 
 /// We have no accounts, but frameworks expect an identifier of this shape.
 const ACCOUNT: &str = "AC00000000000000000000000000000000";
+const HEAD_BYTES: usize = 128;
 const SAMPLES_A_MILLISECOND: u64 = 8;
 
 pub(crate) struct Twilio {
@@ -22,7 +24,6 @@ pub(crate) struct Twilio {
     /// Each track counts its own, and they go in step.
     chunks: u64,
     samples: u64,
-    codes: Vec<u8>,
 }
 
 #[derive(Deserialize)]
@@ -52,33 +53,36 @@ impl Twilio {
             sequence: 0,
             chunks: 0,
             samples: 0,
-            codes: Vec::new(),
         }
     }
 
     /// All of a message up to the value that is named as its event.
-    fn head(&mut self, event: &str) -> String {
+    fn head(&mut self, event: &str, room: usize) -> String {
         self.sequence += 1;
         let (sequence, stream) = (self.sequence, &self.stream);
-        format!(
+        let mut text = String::with_capacity(HEAD_BYTES + room);
+        let _ = write!(
+            text,
             r#"{{"event":"{event}","sequenceNumber":"{sequence}","streamSid":"{stream}","{event}":"#
-        )
+        );
+        text
     }
 
     fn message(&mut self, event: &str, content: &Value) -> Message {
-        Message::Text(format!("{}{content}}}", self.head(event)))
+        Message::Text(format!("{}{content}}}", self.head(event, 0)))
     }
 
     /// Written by hand, since each stream sends fifty a second.
     fn media(&mut self, track: &str, samples: &[i16]) -> Message {
         let (chunk, time) = (self.chunks, self.samples / SAMPLES_A_MILLISECOND);
-        let mut text = self.head("media");
-        text.reserve(100 + 2 * samples.len());
-        text +=
-            &format!(r#"{{"track":"{track}","chunk":"{chunk}","timestamp":"{time}","payload":""#);
-        self.codes.clear();
-        g711::encode(Law::Mu, samples, &mut self.codes);
-        BASE64_STANDARD.encode_string(&self.codes, &mut text);
+        let mut text = self.head("media", HEAD_BYTES + 2 * samples.len());
+        let _ = write!(
+            text,
+            r#"{{"track":"{track}","chunk":"{chunk}","timestamp":"{time}","payload":""#
+        );
+        let mut codes = Buffer::default();
+        g711::encode(Law::Mu, samples, codes.edit());
+        BASE64_STANDARD.encode_string(&*codes, &mut text);
         Message::Text(text + "\"}}")
     }
 }

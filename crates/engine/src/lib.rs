@@ -51,6 +51,7 @@ pub use nodes::{
 };
 pub use patch::{Circuit, Node, Position, Role, Tick, VideoWish};
 pub use ring::{RingReader, RingWriter, ring};
+pub use rtp::Footprint;
 pub use shaper::{Level, Shaper, Shaping};
 pub use shard::{CpuClock, Shard};
 pub use stream::{PartyType, StreamKind, StreamSettings};

@@ -6,6 +6,7 @@ use std::sync::atomic::{Ordering, fence};
 use std::task::Waker;
 
 use atomic_waker::AtomicWaker;
+use rtp::Footprint;
 use rtrb::{Consumer, Producer, PushError, RingBuffer};
 
 pub struct RingWriter<T> {
@@ -26,6 +27,13 @@ struct Wakers {
     own: Arc<AtomicWaker>,
     other: Arc<AtomicWaker>,
     batch: usize,
+}
+
+impl Wakers {
+    fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(&*self.own);
+        footprint.add(&*self.other);
+    }
 }
 
 impl Drop for Wakers {
@@ -85,6 +93,13 @@ impl<T> RingWriter<T> {
         self.full.is_abandoned()
     }
 
+    /// Adds what the two ends share.
+    pub fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self.full.buffer());
+        footprint.add(self.spare.buffer());
+        self.wakers.trace(footprint);
+    }
+
     /// Holds for one waking. Call it before looking for room, so that none is missed.
     pub fn wake_by(&self, waker: &Waker) {
         self.wakers.own.register(waker);
@@ -110,6 +125,13 @@ impl<T> RingReader<T> {
         // Makes the writer's last buffers visible here.
         fence(Ordering::Acquire);
         is_abandoned
+    }
+
+    /// Adds what the two ends share.
+    pub fn trace(&self, footprint: &mut Footprint) {
+        footprint.add(self.full.buffer());
+        footprint.add(self.spare.buffer());
+        self.wakers.trace(footprint);
     }
 
     /// Holds for one waking. Call it before looking for items, so that none is missed.

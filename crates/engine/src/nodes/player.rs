@@ -78,6 +78,8 @@ impl Player {
     }
 
     pub fn enqueue(&mut self, segment: Segment) {
+        // It seldom holds more than two, and they are large.
+        self.queue.reserve_exact(1);
         self.queue.push_back(Reading::new(segment));
         self.has_asked = false;
         self.ask_for_more();

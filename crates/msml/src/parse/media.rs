@@ -24,7 +24,8 @@ pub(super) fn play(element: &Element, scope: &mut Scope<'_>) -> Result<Play, Err
         .iter()
         .filter(|child| !child.is("playexit"));
     let items = items.map(|child| item(child, element, scope));
-    let items: Vec<_> = items.collect::<Result<_, _>>()?;
+    let mut items: Vec<_> = items.collect::<Result<_, _>>()?;
+    items.shrink_to_fit();
     if items.is_empty() {
         let complaint = "needs <audio>, <video>, <media>, <var> or <tts>";
         return Err(element.error(Code::MissingContent, complaint));
