@@ -133,6 +133,7 @@ fn fileop_does_each_operation_and_a_failure_harms_no_file() {
 fn transfer_deletes_its_source_only_after_a_success() {
     let server = Server::start();
     let web = Web::start("127.0.0.1", |line| match line {
+        "DELETE /kept" => Web::response("405 Method Not Allowed", b""),
         "PUT /full" => Web::response("507 Insufficient Storage", b""),
         _ => Web::response("200 OK", b"content"),
     });
@@ -158,5 +159,22 @@ fn transfer_deletes_its_source_only_after_a_success() {
     assert_eq!(call.done(), ["transfer.complete"]);
     assert_eq!(web.visits().pop().unwrap().body, b"content");
     assert!(!server.media("a.bin").exists());
+    let fetch = |path| {
+        format!(
+            "<transfer><fileobj src='{}' dest='b.bin' delete='true'/>{exit}</transfer>",
+            web.url(path)
+        )
+    };
+    call.run(&fetch("/c"));
+    assert_eq!(call.done(), ["transfer.complete"]);
+    assert!(web.visits().pop().unwrap().line.starts_with("DELETE /c"));
+    call.run(&fetch("/kept"));
+    assert_eq!(values(&call.next("done")), ["transfer.failed"]);
+    assert_mentions(&call.failed(), &["not deleted", "405"]);
+    call.run("<fileop operation='convert' src='b.bin' dest='b.gsm'/>");
+    assert_mentions(
+        &call.failed(),
+        &[".gsm file is played, but cannot be written"],
+    );
     server.finish_with([call]);
 }

@@ -14,6 +14,10 @@ use crate::prompt::sound_alone;
 use crate::{Library, Listening, Location, NewFile, Plan, Recording, Result, Source, Upload};
 
 const COPY_BYTES: usize = 256 << 10;
+/// A recording under such a name is a WAV, but a conversion is asked for the format itself.
+const ONLY_PLAYED: [&str; 9] = [
+    "aac", "adts", "aif", "aifc", "aiff", "au", "g722", "gsm", "snd",
+];
 
 /// How a source is to become its destination.
 #[derive(Clone, Debug)]
@@ -56,9 +60,6 @@ impl Library {
 
     async fn check(&self, operation: &Operation) -> Result<()> {
         let refuse = |cause, location| Err(Forbidden.because(cause).at(location));
-        if operation.deletes_source && operation.source.is_http() {
-            return refuse("only a local file can be deleted", &operation.source);
-        }
         let Some((destination, method)) = &operation.destination else {
             return Ok(());
         };
@@ -68,6 +69,16 @@ impl Library {
         }
         if destination.is_http() && (appends || !operation.may_overwrite) {
             return refuse("a URL can only be overwritten", destination);
+        }
+        let extension = destination.extension().unwrap_or_default();
+        let names_no_format =
+            matches!(method, Method::Convert { to, .. } if to.container.is_none());
+        if names_no_format
+            && !appends
+            && (extension.starts_with("sln") || ONLY_PLAYED.contains(&&*extension))
+        {
+            let cause = format_args!("a .{extension:.8} file is played, but cannot be written");
+            return Err(Unsupported.because(cause).at(destination));
         }
         if operation.may_overwrite || appends {
             return Ok(());
@@ -155,15 +166,16 @@ impl Library {
 
     async fn delete(&self, source: &Source) -> Result<()> {
         let location = source.location();
+        let local = match location.storage() {
+            Storage::Local(local) => local,
+            Storage::Web(url) => return self.client.delete(url).await.at(location),
+        };
         // A destination may be another name of it, and a recording may have replaced it since.
         if self.open(location).await?.version() != source.version() {
             return Err(Unsupported
                 .because("it has changed since it was read, and is kept")
                 .at(location));
         }
-        let Storage::Local(local) = location.storage() else {
-            return Ok(());
-        };
         let (local, turn) = (local.clone(), self.turn_at(location).await);
         let remove = move || -> Attempt<()> {
             let _turn = turn;

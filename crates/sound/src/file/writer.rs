@@ -291,6 +291,6 @@ fn whole_bytes(coding: Coding, samples: u64) -> u64 {
 
 fn cannot_append() -> Error {
     Error::unsupported(
-        "appending to anything but WAV or headerless sound with as many channels, in G.711, G.726, Dialogic ADPCM or PCM of 8 or 16 bits",
+        "appending to anything but WAV or headerless sound with as many channels as are written (a file operation writes one), in G.711, G.726, Dialogic ADPCM or PCM of 8 or 16 bits",
     )
 }

@@ -2,6 +2,7 @@
 
 mod cache;
 mod connection;
+mod delete;
 mod download;
 mod flight;
 mod guard;
