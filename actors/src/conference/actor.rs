@@ -101,6 +101,7 @@ impl Conference {
             fax: Default::default(),
             media: Cell::new(Media::of(None, None)),
             connection: None,
+            is_confined: false,
             resources: Arc::clone(&resources.dialogs),
         };
         let mut conference = Self {

@@ -27,7 +27,7 @@ use crate::messages::call::{Cause, ConnectionGone, HangUp};
 use crate::messages::fax::FaxSignalling;
 use crate::messages::party::Presence;
 use crate::messages::sip::{FromPeer, Incoming, Responder};
-use crate::messages::wire::Wire;
+use crate::messages::wire::{Rights, Wire};
 use crate::supervise::{Ack, Farewell, Shutdown};
 use crate::trace::traced;
 
@@ -129,6 +129,7 @@ impl Connection {
             fax: FaxSignalling::of(context.address().into()),
             media: Cell::new(Media::of(None, None)),
             connection: Some(context.address().into()),
+            is_confined: invite.responder.wire().rights == Rights::Console,
             resources: Arc::clone(&resources.dialogs),
         };
         let record = Some(CallRecord::new(&invite));

@@ -23,6 +23,8 @@ pub(crate) struct Target {
     pub(crate) announcement: OnceCell<store::Opened>,
     /// `None` for a conference.
     pub(crate) connection: Option<Recipient<HangUp>>,
+    /// Its scripts may come from a web page, and so may name no other call.
+    pub(crate) is_confined: bool,
     pub(crate) resources: Arc<Resources>,
 }
 

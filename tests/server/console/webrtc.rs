@@ -263,6 +263,15 @@ fn the_consoles_phone_runs_a_script_and_shows_its_events_and_its_refusals() {
     page.wait_to_see("#phone-state", "The server hung up");
 
     let phone = server.dial().user("conf=lobby").connect().unwrap();
+    let tap = format!(
+        "<moml><record dest='tap.wav'><track trackid='0' id1='{}'/></record></moml>",
+        phone.id()
+    );
+    choose(&mut page, "script", &tap);
+    page.wait_to_see("#phone-events li", "430");
+    page.click("#phone-call", "Hang up");
+    assert!(!server.media("tap.wav").exists());
+
     phone.hum(LOW);
     choose(&mut page, "conference", "lobby");
     page.hears(LOW);

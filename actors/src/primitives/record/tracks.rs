@@ -19,9 +19,13 @@ impl Tracks {
         for track in tracks {
             let mut other = None;
             if let Some(id) = &track.call {
-                let entry = target.resources.directory.find(id);
-                let entry = entry.ok_or_else(|| missing(&ObjectId::from(id.clone())))?;
-                other = Some(entry.object.introduce().await?.party.endpoint);
+                let unknown = || missing(&ObjectId::from(id.clone()));
+                let entry = target.resources.directory.find(id).ok_or_else(unknown)?;
+                let endpoint = entry.object.introduce().await?.party.endpoint;
+                if target.is_confined && endpoint.id() != target.endpoint.id() {
+                    return Err(unknown());
+                }
+                other = Some(endpoint);
             } else if track.is_heard && target.connection.is_none() {
                 let text =
                     "a conference has only its mix: give each <track> of two channels an id1";
