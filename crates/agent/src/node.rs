@@ -49,7 +49,7 @@ impl Node for AgentNode {
 
         if let Some((speaker, converter)) = &mut self.speaker {
             frame.set_silent();
-            if speaker.begin_step() {
+            if speaker.begin_step(length) {
                 speaker.fill(length, frame.write_linear(self.rate));
             }
             converter.convert(frame, tick.rate());

@@ -49,6 +49,8 @@ pub(crate) struct Speaker {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum State {
     Idle,
+    /// Less than a step of audio has come, and more may follow in small chunks.
+    Gathering,
     /// Audio has come, and waits one step, so that chunks sent in real time may be that late.
     Primed,
     Playing,
@@ -157,7 +159,7 @@ fn weight(name: &str) -> usize {
 
 impl Speaker {
     /// Starts a step. False if it is a silent one, in which [`Self::fill`] is not to be called.
-    pub(crate) fn begin_step(&mut self) -> bool {
+    pub(crate) fn begin_step(&mut self, length: usize) -> bool {
         let cleared = self.positions.cleared.load(Ordering::Acquire);
         if cleared > self.taken
             && let Ok(chunk) = self.ring.read_chunk((cleared - self.taken) as usize)
@@ -170,7 +172,8 @@ impl Speaker {
         self.state = match (self.state, self.ring.is_empty()) {
             (State::Playing, true) => State::Flushing,
             (_, true) => State::Idle,
-            (State::Idle, false) => State::Primed,
+            (State::Idle, false) if self.ring.slots() < length => State::Gathering,
+            (State::Idle | State::Gathering, false) => State::Primed,
             (_, false) => State::Playing,
         };
         matches!(self.state, State::Playing | State::Flushing)
@@ -210,7 +213,7 @@ mod tests {
     fn step(playout: &mut Playout, speaker: &mut Speaker) -> Vec<i16> {
         playout.feed();
         let mut samples = Vec::new();
-        if speaker.begin_step() {
+        if speaker.begin_step(FRAME) {
             speaker.fill(FRAME, &mut samples);
         }
         samples
@@ -238,6 +241,17 @@ mod tests {
         let mut heard = Vec::new();
         for chunks in [1, 1, 0, 2, 1, 0] {
             playout.add(&vec![7; chunks * FRAME]).unwrap();
+            heard.extend(step(&mut playout, &mut speaker));
+        }
+        assert_eq!(heard, [7; 5 * FRAME]);
+    }
+
+    #[test]
+    fn nor_does_one_of_many_small_chunks() {
+        let (mut playout, mut speaker) = playout(SampleRate::NARROW);
+        let mut heard = Vec::new();
+        for quarters in [1, 4, 4, 0, 8, 3, 0] {
+            playout.add(&vec![7; quarters * FRAME / 4]).unwrap();
             heard.extend(step(&mut playout, &mut speaker));
         }
         assert_eq!(heard, [7; 5 * FRAME]);

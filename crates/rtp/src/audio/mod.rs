@@ -147,6 +147,9 @@ impl AudioChannel<'_> {
             && !format.is_some_and(|format| outgoing.fits(format))
         {
             outgoing.cut_digits(now, &mut self.link);
+            if next.is_none() {
+                outgoing.send_rest(now, &mut self.link);
+            }
         }
     }
 

@@ -195,12 +195,19 @@ impl Outgoing {
                 period,
                 frame,
             );
-        } else if self.queue.len() > 0 {
+            self.send_queue(now, link);
+        } else {
             // The end of a tone must not wait for sound that will come by another way.
-            self.queue
-                .resize(self.queue.len().next_multiple_of(self.packet_samples()));
+            self.send_rest(now, link);
         }
-        self.send_queue(now, link);
+    }
+
+    /// Sends what does not fill a packet, with silence after it.
+    pub(super) fn send_rest(&mut self, now: Instant, link: &mut Link<'_>) {
+        if self.queue.len() > 0 {
+            (self.queue).resize(self.queue.len().next_multiple_of(self.packet_samples()));
+            self.send_queue(now, link);
+        }
     }
 
     fn packet_samples(&self) -> usize {
