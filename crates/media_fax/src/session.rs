@@ -20,6 +20,8 @@ struct Session<'a> {
     transfer: &'a RefCell<Transfer>,
     terminal: Option<Terminal<'a>>,
     hearing: Hearing,
+    /// Samples of time in which no packet of T.38 has passed either way.
+    quiet: usize,
     samples: Vec<i16>,
     pcm: Vec<u8>,
     answer: Vec<u8>,
@@ -39,6 +41,7 @@ pub(crate) fn run(
         transfer: &transfer,
         terminal: None,
         hearing: Hearing::default(),
+        quiet: 0,
         samples: Vec::new(),
         pcm: Vec::new(),
         answer: Vec::new(),
@@ -110,9 +113,14 @@ impl Session<'_> {
         } else {
             terminal.send_packets(elapsed, &mut self.answer);
         }
-        self.transfer
-            .borrow_mut()
-            .judge(terminal.t30(), elapsed.into())
+        let has_come = line::records(datagram).any(|it| matches!(it, Record::Received { .. }));
+        let is_quiet = self.answer.is_empty() && !has_come;
+        self.quiet = if is_quiet {
+            self.quiet + usize::from(elapsed)
+        } else {
+            0
+        };
+        (self.transfer.borrow_mut()).judge(terminal.t30(), elapsed.into(), self.quiet)
     }
 
     /// T.30 begins again in a new mode, with the pages that are not yet confirmed.

@@ -13,6 +13,8 @@ use crate::terminal::{Listener, T30};
 
 /// After the last page, how long the other machine has to say goodbye. In samples.
 const FAREWELL: usize = 10 * RATE;
+/// Over T.38 no carrier drops when a peer vanishes in mid-page, so spandsp would wait for ever.
+const LONGEST_QUIET: usize = 20 * RATE;
 const HEARTBEAT: usize = 5 * RATE;
 /// T.30 has no timer for a page that never ends, or a negotiation that goes round for ever.
 const LONGEST_PAGE: usize = 1800 * RATE;
@@ -102,7 +104,12 @@ impl Transfer {
     }
 
     /// Call it after each step. It gives the outcome once the fax is over.
-    pub(crate) fn judge(&mut self, t30: T30, elapsed_samples: usize) -> Option<Outcome> {
+    pub(crate) fn judge(
+        &mut self,
+        t30: T30,
+        elapsed_samples: usize,
+        quiet_samples: usize,
+    ) -> Option<Outcome> {
         self.samples_since_page += elapsed_samples;
         if self.samples_since_page % HEARTBEAT < elapsed_samples {
             self.news.push(News::Alive);
@@ -113,6 +120,11 @@ impl Transfer {
         if self.is_complete {
             let is_over = !t30.is_active() || self.samples_since_page > FAREWELL;
             return is_over.then_some(Outcome::Complete);
+        }
+        if self.has_heard_fax && quiet_samples > LONGEST_QUIET {
+            return Some(Outcome::BrokenOff(
+                "The other machine has gone quiet".into(),
+            ));
         }
         if self.samples_since_page > LONGEST_PAGE {
             return Some(Outcome::Refused("no page has passed for 30 minutes".into()));

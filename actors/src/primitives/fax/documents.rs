@@ -65,7 +65,7 @@ impl Document {
         if std::mem::replace(&mut self.has_pages, true) {
             return;
         }
-        if let Some(draft) = self.draft.take() {
+        if let Some(mut draft) = self.draft.take() {
             let show = move || {
                 draft.show();
                 Ok(draft)

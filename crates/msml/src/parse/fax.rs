@@ -63,7 +63,14 @@ pub(super) fn receive(element: &Element) -> Result<Fax, Error> {
     let polls = element
         .all("txpoll")
         .map(|poll| polled(poll, "sendobj", send_object));
-    let outgoing = polls.collect::<Result<Vec<_>, _>>()?;
+    let mut outgoing = polls.collect::<Result<Vec<_>, _>>()?;
+    // With nothing to receive, its own header can only be meant for what is polled.
+    for poll in outgoing
+        .iter_mut()
+        .filter(|poll| incoming.is_none() && poll.caption.is_none())
+    {
+        poll.caption = element.read_child("hdrfooter", caption)?.flatten();
+    }
     if outgoing.is_empty() && incoming.is_none() {
         return Err(element.error(Code::MissingContent, "needs a <rcvobj> or a <txpoll>"));
     }

@@ -1,12 +1,12 @@
 //! A file that is being written for a destination, be that a path or a URL.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::path::PathBuf;
 use std::time::SystemTime;
 
 use super::Upload;
 use super::draft::{Draft, unique_text};
-use super::spool::Ticket;
+use super::spool::{Ticket, ticket_of};
 use crate::ErrorKind::Forbidden;
 use crate::error::{At, Attempt};
 use crate::folders::LocalPath;
@@ -20,6 +20,16 @@ pub struct NewFile {
     pub(super) draft: Draft,
     /// For a URL: where the file will wait, and its Content-Type.
     spooled: Option<(PathBuf, &'static str)>,
+    early_ticket: Option<EarlyTicket>,
+}
+
+/// The ticket of an unfinished file, which only a crash leaves behind.
+struct EarlyTicket(PathBuf);
+
+impl Drop for EarlyTicket {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.0);
+    }
 }
 
 impl NewFile {
@@ -34,10 +44,14 @@ impl NewFile {
         Self::start(library, location, (extension, media_type)).at(location)
     }
 
-    /// Shows the unfinished file under its name, unless that is taken, so that it is there after a crash.
-    pub fn show(&self) {
-        if self.spooled.is_none() {
-            self.draft.link();
+    /// Shows the unfinished file under its name, unless that is taken, so that it is there after a
+    /// crash. One for a URL is then uploaded at the next start.
+    pub fn show(&mut self) {
+        self.draft.link();
+        if let Some((file, ticket)) = self.ticket()
+            && ticket.write_for(&file).is_ok()
+        {
+            self.early_ticket = Some(EarlyTicket(ticket_of(&file)));
         }
     }
 
@@ -72,6 +86,7 @@ impl NewFile {
             location: location.clone(),
             draft,
             spooled,
+            early_ticket: None,
         };
         Ok((new, file))
     }
@@ -81,16 +96,27 @@ impl NewFile {
         Some(self.spooled.as_ref()?.0.clone())
     }
 
-    pub(super) fn publish(self) -> Result<Option<Upload>> {
-        self.draft.publish().at(&self.location)?;
-        let (Some((file, media_type)), Storage::Web(url)) = (self.spooled, self.location.storage())
+    /// For a URL, with the file in the spool.
+    fn ticket(&self) -> Option<(PathBuf, Ticket)> {
+        let (Some((file, media_type)), Storage::Web(url)) =
+            (&self.spooled, self.location.storage())
         else {
-            return Ok(None);
+            return None;
         };
         let ticket = Ticket {
             url: url.clone(),
-            media_type: media_type.to_owned(),
+            media_type: (*media_type).to_owned(),
             finished: SystemTime::now(),
+        };
+        Some((file.clone(), ticket))
+    }
+
+    pub(super) fn publish(self) -> Result<Option<Upload>> {
+        let ticket = self.ticket();
+        self.draft.publish().at(&self.location)?;
+        drop(self.early_ticket);
+        let Some((file, ticket)) = ticket else {
+            return Ok(None);
         };
         match ticket.write_for(&file).at(&self.location) {
             Ok(()) => Ok(Some(Upload::new(&self.library, file, ticket))),

@@ -104,6 +104,29 @@ async fn the_next_start_sends_what_was_left_with_a_private_ticket() {
 }
 
 #[tokio::test]
+async fn a_file_that_was_shown_is_sent_after_a_crash_and_only_then() {
+    let (site, web) = (Site::new(), obliging().await);
+    let location = site
+        .library
+        .locate(&web.url("/201"), Access::Write)
+        .unwrap();
+    let shown = || {
+        let (mut new, mut file) =
+            NewFile::create(&site.library, &location, "tif", "image/tiff").unwrap();
+        file.write_all(b"page").unwrap();
+        new.show();
+        new
+    };
+    drop(shown());
+    assert!(shown().finish().unwrap().unwrap().send().await.is_ok());
+    assert!(site.library.waiting_uploads().is_empty());
+    std::mem::forget(shown());
+    let upload = site.library.waiting_uploads().pop().unwrap().unwrap();
+    assert_eq!(fs::read(upload.path()).unwrap(), b"page");
+    assert!(upload.send().await.is_ok());
+}
+
+#[tokio::test]
 async fn a_ticket_of_version_1_is_read_and_one_of_a_later_version_is_left_alone() {
     let (site, web) = (Site::new(), obliging().await);
     let rest = format!(
