@@ -281,6 +281,33 @@ fn the_peers_bandwidth_is_read_and_a_flawed_line_is_ignored() {
 }
 
 #[test]
+fn the_peers_frame_rate_and_largest_picture_are_read() {
+    for (lines, wanted) in [
+        (
+            "a=framerate:7.5\na=imageattr:97 recv [x=9,y=9]",
+            (Some(8), None),
+        ),
+        (
+            "a=framerate:0\na=imageattr:98 send [x=9,y=9] recv *",
+            (None, None),
+        ),
+        (
+            "a=imageattr:* recv [x=[176:16:352],y=[144,288],par=[1.2-1.3]] [x=9,y=9,q=0.6] send [x=999,y=999]",
+            (None, Some((352, 288))),
+        ),
+    ] {
+        let peer = offering(&format!(
+            "{PCMU}m=video 4002 RTP/AVP 98\n{lines}\na=rtpmap:98 VP8/90000"
+        ));
+        assert_eq!(
+            (peer.video().frame_rate, peer.video().largest_picture),
+            wanted,
+            "{lines}"
+        );
+    }
+}
+
+#[test]
 fn each_video_packing_and_each_way_to_ask_for_a_key_frame_is_agreed() {
     use {KeyFrameRequest::*, VideoPacking::*};
     for (formats, packing, asking) in [

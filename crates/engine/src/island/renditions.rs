@@ -273,6 +273,12 @@ impl Island {
             {
                 self.tell(owner, VideoNotice::Overrun);
             }
+            // Under a clip a layout keeps its worker, which has the last pictures of stalled members.
+            let is_covered = |owner: usize| self.members[owner].screen_ref().dialog_shows.is_some();
+            if matches!(source, Source::Layout(_)) && owner.is_some_and(is_covered) {
+                origin.used = now;
+                origin.coder.iter_mut().for_each(|coder| coder.used = now);
+            }
             origin.coder.take_if(|coder| now >= coder.used + IDLE_LIFE);
             // A paused play goes on without a key frame.
             let may_resume = |owner: usize| {

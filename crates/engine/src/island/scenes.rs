@@ -8,7 +8,7 @@ use video::coding::{Area, Decoration, Pane, Scene, Size, decoding_cost};
 use super::Island;
 use crate::coding::Coder;
 use crate::layout::{Image, Region, Visual};
-use crate::screen::Source;
+use crate::screen::{Source, Viewer};
 use crate::stream::StreamState;
 
 /// The input of a coder that has only one.
@@ -19,6 +19,8 @@ struct Plan {
     scene: Scene,
     images: Vec<Image>,
     inputs: Vec<(u32, Source)>,
+    /// Inputs that get no pictures, and keep their last.
+    resting: Vec<u32>,
 }
 
 impl Island {
@@ -34,6 +36,11 @@ impl Island {
             self.serve(viewer, is_damaged, now);
             viewers.push((id, viewer));
             cost += self.size_of(from).map_or(0, decoding_cost);
+        }
+        for &id in &plan.resting {
+            if viewers.iter().all(|(other, _)| *other != id) {
+                viewers.push((id, Viewer::default()));
+            }
         }
         let least_cost = self.size_of(source).map_or(0, decoding_cost);
         if let Some(coder) = self.coder(source) {
@@ -102,6 +109,8 @@ impl Island {
         let layout = director.layout();
         (plan.scene.size, plan.scene.colour) = (layout.size, layout.colour);
         plan.scene.image = plan.add_image(layout.image.as_ref());
+        plan.resting
+            .extend(director.hidden().map(|stream| stream.number() as u32));
         for (region, occupant) in director.visible() {
             let Some(occupant) = occupant else {
                 plan.add_pane(region, None, None, false);

@@ -86,6 +86,14 @@ impl<S: Copy + Ord> Director<S> {
         regions.map(|region| (region, self.occupants.get(&region.name).copied()))
     }
 
+    /// The streams of the regions that have no size, or lie outside the root.
+    pub(crate) fn hidden(&self) -> impl Iterator<Item = S> {
+        let root = Area::whole(self.layout.size);
+        let regions =
+            (self.layout.regions.iter()).filter(move |it| it.area.within(root).is_empty());
+        regions.filter_map(|region| Some(self.occupants.get(&region.name)?.stream))
+    }
+
     /// The stream of a lone region that is the whole root and has nothing drawn on it.
     pub(crate) fn sole_stream(&self) -> Option<S> {
         let mut visible = self.visible();

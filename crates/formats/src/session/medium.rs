@@ -76,6 +76,8 @@ impl Session {
                 parameter_sets: video.parameter_sets,
                 parameters: Parameters::default(),
                 kilobits: None,
+                frame_rate: None,
+                largest_picture: None,
             });
             session.add(VideoSession::TRANSPORT, video.route, format);
         }

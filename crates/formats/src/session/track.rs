@@ -125,6 +125,10 @@ pub struct VideoFormat {
     pub parameters: Parameters,
     /// The most that the peer takes in a second, by its `b=` lines.
     pub kilobits: Option<u32>,
+    /// By its `a=framerate`, rounded up.
+    pub frame_rate: Option<u32>,
+    /// The width and height of the largest picture that its `a=imageattr` takes.
+    pub largest_picture: Option<(u32, u32)>,
 }
 
 /// The RTCP feedback that both sides take, beside requests for key frames.

@@ -68,8 +68,41 @@ impl Negotiator for Video {
             parameter_sets: parameter_sets(format).unwrap_or_default(),
             parameters: format.parameters.clone(),
             kilobits: theirs.kilobits,
+            frame_rate: frame_rate(theirs),
+            largest_picture: largest_picture(theirs, format.number),
         }))
     }
+}
+
+fn values<'a>(line: &'a Medium, name: &'a str) -> impl Iterator<Item = &'a str> {
+    let named = (line.other_attributes.iter()).filter(move |each| each.name == name);
+    named.filter_map(|each| each.value.as_deref())
+}
+
+fn frame_rate(line: &Medium) -> Option<u32> {
+    let rate: f32 = values(line, "framerate").next()?.trim().parse().ok()?;
+    (rate > 0.0).then_some(rate.ceil() as u32)
+}
+
+/// As in `96 send [x=320,y=240] recv [x=[176:16:352],y=[144,288]] [x=640,y=480]` (RFC 6236 §3.1.1).
+fn largest_picture(line: &Medium, number: u8) -> Option<(u32, u32)> {
+    let is_ours = |name: &str| name == "*" || name.parse() == Ok(number);
+    let mut values = values(line, "imageattr").map(str::split_whitespace);
+    let words = values.find_map(|mut words| is_ours(words.next()?).then_some(words))?;
+    let sets = words.skip_while(|word| *word != "recv").skip(1);
+    let size = |set: &str| {
+        let (width, rest) = set.strip_prefix("[x=")?.split_once(",y=")?;
+        let greatest = |values: &str| {
+            let values = values.split(char::is_alphabetic).next()?;
+            values
+                .split(['[', ']', ':', ','])
+                .filter_map(|it| it.parse().ok())
+                .max()
+        };
+        greatest(width).zip(greatest(rest))
+    };
+    sets.map_while(size)
+        .max_by_key(|&(width, height)| u64::from(width) * u64::from(height))
 }
 
 fn choose_format<'a>(line: &'a Medium, codecs: &Codecs) -> Option<(&'a Format, VideoPacking)> {

@@ -68,14 +68,16 @@ impl VideoLimits {
                 .filter(|&it| it > 0)
         };
         let mut limits = Self {
-            frame_rate: number("max-fr").map(f64::from),
+            frame_rate: least(number("max-fr"), format.frame_rate).map(f64::from),
             kilobits: format.kilobits,
             macroblocks: number("max-fs"),
             needs_small_units: format.packing == VideoPacking::Rfc6184Single,
             ..Self::any(format.packing.codec())
         };
         if limits.codec == VideoCodec::H263 {
-            limits.intervals = h263_intervals(parameters);
+            let level = number("level").map(h263_level);
+            limits.intervals = h263_intervals(parameters).or(level.map(|level| level.0));
+            limits.level_kilobits = level.map(|level| level.1);
             limits.takes_h263_options =
                 limits.intervals.is_none() || format.packing != VideoPacking::Rfc2190;
         }
@@ -95,7 +97,18 @@ impl VideoLimits {
             limits.macroblocks_a_second = limits.macroblocks_a_second.max(number("max-mbps"));
             limits.level_kilobits = limits.level_kilobits.max(number("max-br"));
         }
+        if let Some((width, height)) = format.largest_picture {
+            limits.keep_within(Size::new(width, height));
+        }
         limits
+    }
+
+    fn keep_within(&mut self, largest: Size) {
+        self.macroblocks = least(self.macroblocks, Some(largest.macroblocks().max(1)));
+        if self.codec == VideoCodec::H263 {
+            let intervals = self.intervals.get_or_insert([1; 5]);
+            intervals[h263_sizes_within(largest)..].fill(0);
+        }
     }
 
     /// For a file, with the `profile` and `level` of its `<record>`, which only H.264 heeds.
@@ -152,7 +165,15 @@ impl VideoLimits {
             ("frame rate", is_over(peak.frame_rate, most_rate)),
             (
                 "bit rate",
-                is_over(peak.kilobits, self.kilobits.map(f64::from)),
+                // A level counts the pictures' bits alone, and allows more in the higher profiles.
+                is_over(
+                    peak.kilobits,
+                    least(
+                        self.kilobits,
+                        self.level_kilobits.map(|it| it.saturating_add(it / 4)),
+                    )
+                    .map(f64::from),
+                ),
             ),
             ("packet size", self.needs_small_units && peak.has_large_unit),
         ];
@@ -195,6 +216,30 @@ impl VideoLimits {
     }
 }
 
+fn least(one: Option<u32>, other: Option<u32>) -> Option<u32> {
+    one.into_iter().chain(other).min()
+}
+
+/// How many of the standard sizes fit. The smallest always does.
+fn h263_sizes_within(largest: Size) -> usize {
+    let fits =
+        |each: &&(&str, Size)| each.1.width <= largest.width && each.1.height <= largest.height;
+    H263_SIZES.iter().filter(fits).count().max(1)
+}
+
+/// Its intervals and its kilobits a second (ITU-T H.263, table X.2).
+fn h263_level(level: u32) -> ([u8; 5], u32) {
+    match level {
+        ..20 => ([2, 2, 0, 0, 0], 64),
+        20..30 => ([1, 1, 2, 0, 0], 128),
+        30..40 => ([1, 1, 1, 0, 0], 384),
+        45 => ([2, 2, 0, 0, 0], 128),
+        40..50 => ([1, 1, 1, 0, 0], 2048),
+        50..70 => ([1, 1, 1, 0, 0], 4096),
+        70.. => ([1, 1, 1, 1, 0], 16_384),
+    }
+}
+
 /// A peer that takes a size also takes the smaller ones, as often.
 fn h263_intervals(parameters: &Parameters) -> Option<[u8; 5]> {
     // Older phones put spaces or slashes where the RFCs have semicolons.
@@ -207,5 +252,12 @@ fn h263_intervals(parameters: &Parameters) -> Option<[u8; 5]> {
             .unwrap_or(of_larger);
         intervals[index] = of_larger;
     }
-    (of_larger > 0).then_some(intervals)
+    // We send only the standard sizes, so a custom one counts for those within it.
+    let custom = parameters.get("CUSTOM").unwrap_or_default().split(',');
+    let custom: Vec<u32> = custom.map_while(|it| it.parse().ok()).collect();
+    if let [width, height, ticks @ 1..=32] = custom[..] {
+        let within = &mut intervals[..h263_sizes_within(Size::new(width, height))];
+        (within.iter_mut().filter(|it| **it == 0)).for_each(|it| *it = ticks as u8);
+    }
+    (intervals[0] > 0).then_some(intervals)
 }

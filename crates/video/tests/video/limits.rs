@@ -7,7 +7,11 @@ use crate::ffmpeg;
 use VideoPacking::*;
 
 fn limits(packing: VideoPacking, fmtp: &str, kilobits: Option<u32>) -> VideoLimits {
-    VideoLimits::of_sdp(&VideoFormat {
+    VideoLimits::of_sdp(&format(packing, fmtp, kilobits))
+}
+
+fn format(packing: VideoPacking, fmtp: &str, kilobits: Option<u32>) -> VideoFormat {
+    VideoFormat {
         packing,
         payload_type: PayloadType(96),
         accepted: Vec::new(),
@@ -16,7 +20,9 @@ fn limits(packing: VideoPacking, fmtp: &str, kilobits: Option<u32>) -> VideoLimi
         parameters: fmtp.into(),
         kilobits,
         feedback: Default::default(),
-    })
+        frame_rate: None,
+        largest_picture: None,
+    }
 }
 
 fn survey(file: &[u8]) -> Survey {
@@ -91,4 +97,27 @@ fn an_encoding_keeps_the_pictures_shape_within_the_level_and_the_bandwidth() {
     assert!(within(Rfc7741, "", Some(200)).kilobits <= 180);
     let old = within(Rfc2190, "QCIF=3", None);
     assert_eq!((old.size, old.interval.as_millis()), (Size::QCIF, 100));
+}
+
+#[test]
+fn a_level_a_custom_size_and_the_attributes_of_the_medium_limit_h263_too() {
+    let attributes = VideoFormat {
+        frame_rate: Some(5),
+        largest_picture: Some((320, 240)),
+        ..format(Rfc4629, "", None)
+    };
+    for (limits, frame_rate) in [
+        (limits(Rfc4629, "profile=0;level=10", None), 15.0),
+        (limits(Rfc4629, "CUSTOM=200,150,3", None), 10.0),
+        (VideoLimits::of_sdp(&attributes), 5.0),
+    ] {
+        let encoding = Encoding::within(&limits, Size::CIF);
+        assert_eq!(
+            (
+                encoding.size,
+                encoding.interval.as_secs_f64().recip().round()
+            ),
+            (Size::QCIF, frame_rate)
+        );
+    }
 }
