@@ -96,6 +96,10 @@ fn digits_are_understood_and_other_words_are_not() {
     let call = server.call();
     for (words, expected) in [
         ("four zero seven one", ["speech.match", "4071", "4071"]),
+        (
+            "four zero seven one eight",
+            ["speech.nomatch", "undefined", "undefined"],
+        ),
         ("good morning", ["speech.nomatch", "undefined", "undefined"]),
     ] {
         call.run(&listen_for(

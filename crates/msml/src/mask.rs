@@ -117,7 +117,17 @@ impl Scan<'_> {
             let after = at + closing.len();
             text[*at..].starts_with(&closing) && run(text, after, is_name) == after
         };
-        let end = (tag_end..text.len()).find(is_closing).unwrap_or(text.len());
+        // A comment or CDATA may hold what looks like the closing tag.
+        let mut end = tag_end;
+        while end < text.len() && !is_closing(&end) {
+            let opaque = [(&b"<!--"[..], b"-->"), (b"<![CDATA[", b"]]>")];
+            end = match opaque.iter().find(|each| text[end..].starts_with(each.0)) {
+                Some((_, last)) => (end..text.len())
+                    .find(|&at| text[at..].starts_with(*last))
+                    .unwrap_or(text.len()),
+                None => end + 1,
+            };
+        }
         self.secrets.push(tag_end + 1..end);
         // Its attributes may hold a URL, which the scan would otherwise pass over.
         self.secrets.extend(

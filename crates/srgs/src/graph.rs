@@ -1,5 +1,6 @@
 //! The graph of a grammar: states, and the arcs that lead from one to the next.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Write};
 
 use crate::words::{Token, tokens};
@@ -152,6 +153,18 @@ impl Builder {
 impl Graph {
     pub fn has_garbage(&self) -> bool {
         (self.arcs.iter().flatten()).any(|(label, _)| *label == Label::Garbage)
+    }
+
+    /// Takes the words of all these graphs in any order and number.
+    pub fn of_their_words(graphs: &[Self]) -> Self {
+        let arcs = graphs.iter().flat_map(|graph| graph.arcs.iter().flatten());
+        let words: BTreeSet<_> = arcs.filter_map(|(label, _)| label.heard()).collect();
+        let again = words
+            .into_iter()
+            .map(|word| (Label::Word(word.to_owned()), START));
+        Self {
+            arcs: vec![again.chain([(Label::Empty, END)]).collect(), Vec::new()],
+        }
     }
 
     /// Up to `most` of its phrases, in pieces where they branch, to tell a recognizer what to expect.

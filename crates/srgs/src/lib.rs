@@ -12,7 +12,7 @@ mod words;
 pub use builtin::Builtin;
 pub use graph::{Builder, Graph, State, TooLarge};
 pub use matching::{Fit, Interpretation};
-pub use words::plain_text;
+pub use words::{fillers_in, plain_text};
 
 #[cfg(test)]
 mod tests;

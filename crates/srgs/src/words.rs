@@ -31,7 +31,12 @@ pub(crate) fn tokens(text: &str) -> Vec<Token> {
     let (mut tokens, mut at) = (Vec::new(), 0);
     while at < characters.len() {
         let start = at;
-        let is_sign = characters[at] == '-' && tokens.is_empty() && is(at + 1, is_digit);
+        let stands_apart = at == 0 || characters[at - 1].is_whitespace();
+        let follows_figures = matches!(tokens.last(), Some(Token::Figures(_)));
+        let is_sign = "-.".contains(characters[at])
+            && stands_apart
+            && !follows_figures
+            && is(at + 1, is_digit);
         at += 1;
         if is(start, is_letter) {
             while is(at, is_letter) || (is(at, |each| *each == '\'') && is(at + 1, is_letter)) {
@@ -121,4 +126,10 @@ pub(crate) fn join(words: &[&str]) -> String {
             .collect(),
     });
     written.collect::<Vec<String>>().join(" ")
+}
+
+/// How many of its words are hesitations or courtesies.
+pub fn fillers_in(transcript: &str) -> usize {
+    let is_filler = |token: &&Token| matches!(token, Token::Word(word) if word == "please" || HESITATIONS.contains(&&**word));
+    tokens(transcript).iter().filter(is_filler).count()
 }

@@ -57,7 +57,7 @@ pub(super) async fn synthesize(
             let kind = header("content-type")
                 .unwrap_or_default()
                 .to_ascii_lowercase();
-            let other = ["text/", "json", "mpeg", "ogg", "flac"]
+            let other = ["text/", "json", "mpeg", "ogg", "flac", "wav", "aac", "opus"]
                 .iter()
                 .find(|other| kind.contains(*other));
             other.map_or(Ok(()), |_| {

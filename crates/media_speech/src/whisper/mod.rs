@@ -25,6 +25,8 @@ const MOST_TOKENS_A_SECOND: usize = 7;
 const EVEN_SCORE: f32 = -4.0;
 /// Each further word can be written in more ways than the search sums up.
 const EVEN_SCORE_OF_A_FURTHER_WORD: f32 = -0.5;
+/// An "um" or a "please" is mumbled, and is no part of the result.
+const EVEN_SCORE_OF_A_FILLER: f32 = -1.0;
 /// The same for free text, for each token. Whisper's authors take less for a failure.
 const EVEN_SCORE_OF_A_TOKEN: f32 = -1.0;
 
@@ -74,7 +76,10 @@ impl Whisper {
             return Ok(Heard::default());
         };
         let further_words = found.text.trim().matches(' ').count() as f32;
-        let even = EVEN_SCORE + further_words * EVEN_SCORE_OF_A_FURTHER_WORD;
+        let fillers = srgs::fillers_in(&found.text) as f32;
+        let even = EVEN_SCORE
+            + further_words * EVEN_SCORE_OF_A_FURTHER_WORD
+            + fillers * EVEN_SCORE_OF_A_FILLER;
         Ok(Heard {
             confidence: confidence(found.score / even),
             transcript: found.text,

@@ -1,4 +1,4 @@
-//! Finds the likeliest phrase of the grammars, by a beam search that leaves no phrase of theirs.
+//! Finds the likeliest phrase of the grammars, by a beam search that keeps to their words.
 //!
 //! Whisper may write one phrase in many ways, as "Seven." or "7", so their probabilities are summed.
 
@@ -10,7 +10,10 @@ use super::network::Decoding;
 use super::vocabulary::Vocabulary;
 use crate::Result;
 
-const BEAM: usize = 8;
+const BEAM: usize = 10;
+/// Of those in the beam, so many may have left the grammars, each for so many tokens.
+const MOST_STRAYS: usize = 2;
+const MOST_STRAY_TOKENS: usize = 6;
 /// How many of a transcript's likeliest next tokens are tried against the grammars.
 const MOST_CANDIDATES: usize = 48;
 const MOST_STEPS: usize = 140;
@@ -21,6 +24,25 @@ const NEGLIGIBLE: f32 = 3.0;
 /// The start of a phrase must score this much better than a whole one. It cannot be more, since
 /// Whisper is quick to repeat itself: "nine zero" scores only about 1 less as "9090".
 const MARGIN_OF_AN_INCOMPLETE: f32 = 0.3;
+/// The same for the grammars' words in an order or number that they do not have, such as a digit too many.
+const MARGIN_OF_A_STRAY: f32 = 0.5;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Standing {
+    Stray,
+    Incomplete,
+    Complete,
+}
+
+impl Standing {
+    fn margin(self) -> f32 {
+        match self {
+            Self::Stray => MARGIN_OF_A_STRAY,
+            Self::Incomplete => MARGIN_OF_AN_INCOMPLETE,
+            Self::Complete => 0.0,
+        }
+    }
+}
 
 #[derive(Clone)]
 pub(super) struct Transcript {
@@ -34,6 +56,7 @@ struct Hypothesis {
     /// Its last token's number in the decoding.
     node: usize,
     token: usize,
+    stray_tokens: usize,
 }
 
 /// `next` scores the token that follows the decoding's last.
@@ -48,22 +71,24 @@ pub(super) fn search(
         score: 0.0,
         node: decoding.len() - 1,
         token: 0,
+        stray_tokens: 0,
     }];
-    // By whether it is complete, and by its plain text.
-    let mut finished: BTreeMap<(bool, String), Transcript> = BTreeMap::new();
+    let words = Graph::of_their_words(graphs);
+    // By its plain text.
+    let mut finished: BTreeMap<(Standing, String), Transcript> = BTreeMap::new();
     for _ in 0..MOST_STEPS {
         for (each, next) in beam.iter().zip(&next) {
             finish(
                 each,
                 each.score + next[vocabulary.end],
-                graphs,
+                (graphs, &words),
                 &mut finished,
             );
         }
         let best = finished
             .values()
             .fold(HOPELESS, |best, each| best.max(each.score - NEGLIGIBLE));
-        beam = extend(&beam, &next, best, vocabulary, graphs);
+        beam = extend(&beam, &next, best, vocabulary, (graphs, &words));
         if beam.is_empty() {
             break;
         }
@@ -74,35 +99,32 @@ pub(super) fn search(
         (beam.iter_mut().zip(decoding.len()..)).for_each(|(each, node)| each.node = node);
         next = decoding.add(&tokens, tokens.len())?;
     }
-    let merit = |is_complete: bool, transcript: &Transcript| {
-        transcript.score
-            - if is_complete {
-                0.0
-            } else {
-                MARGIN_OF_AN_INCOMPLETE
-            }
+    let merit = |((standing, _), transcript): &((Standing, String), Transcript)| {
+        transcript.score - standing.margin()
     };
-    let best =
-        (finished.into_iter()).max_by(|a, b| merit(a.0.0, &a.1).total_cmp(&merit(b.0.0, &b.1)));
+    let best = (finished.into_iter()).max_by(|a, b| merit(a).total_cmp(&merit(b)));
     Ok(best.map(|(_, transcript)| transcript))
 }
 
 fn finish(
     hypothesis: &Hypothesis,
     score: f32,
-    graphs: &[Graph],
-    finished: &mut BTreeMap<(bool, String), Transcript>,
+    (graphs, words): (&[Graph], &Graph),
+    finished: &mut BTreeMap<(Standing, String), Transcript>,
 ) {
     let text = String::from_utf8_lossy(&hypothesis.bytes).into_owned();
     if score < HOPELESS || !text.contains(char::is_alphanumeric) {
         return;
     }
     let keys = graphs.iter().filter_map(|graph| match graph.fit(&text) {
-        Fit::Complete(found) => Some((true, found.text)),
-        Fit::Incomplete => Some((false, srgs::plain_text(&text))),
+        Fit::Complete(found) => Some((Standing::Complete, found.text)),
+        Fit::Incomplete => Some((Standing::Incomplete, srgs::plain_text(&text))),
         Fit::Impossible => None,
     });
-    if let Some(key) = keys.max_by_key(|key| key.0) {
+    let stray = || {
+        (words.fit(&text) != Fit::Impossible).then(|| (Standing::Stray, srgs::plain_text(&text)))
+    };
+    if let Some(key) = keys.max_by_key(|key| key.0).or_else(stray) {
         let sum = finished.entry(key).or_insert(Transcript {
             text,
             score: f32::NEG_INFINITY,
@@ -117,7 +139,7 @@ fn extend(
     next: &[Vec<f32>],
     least: f32,
     vocabulary: &Vocabulary,
-    graphs: &[Graph],
+    (graphs, words): (&[Graph], &Graph),
 ) -> Vec<Hypothesis> {
     let mut candidates = Vec::new();
     for (parent, next) in beam.iter().zip(next) {
@@ -133,10 +155,12 @@ fn extend(
         .map(|(score, token, parent)| Hypothesis {
             bytes: [&parent.bytes[..], &vocabulary.texts[token]].concat(),
             node: parent.node,
+            stray_tokens: parent.stray_tokens,
             score,
             token,
         });
-    let is_allowed = |each: &Hypothesis| {
+    let mut strays = 0;
+    let allowed = |mut each: Hypothesis| {
         // A token may end inside a character.
         let text = each
             .bytes
@@ -147,7 +171,16 @@ fn extend(
             .trim_end_matches(|last: char| !last.is_alphanumeric())
             .len()..]
             .len();
-        marks <= 3 && graphs.iter().any(|graph| graph.allows_start(text))
+        if marks > 3 {
+            return None;
+        }
+        if graphs.iter().any(|graph| graph.allows_start(text)) {
+            return Some(each);
+        }
+        let has_room = strays < MOST_STRAYS && each.stray_tokens < MOST_STRAY_TOKENS;
+        (has_room && words.allows_start(text)).then_some(())?;
+        (strays, each.stray_tokens) = (strays + 1, each.stray_tokens + 1);
+        Some(each)
     };
-    extended.filter(is_allowed).take(BEAM).collect()
+    extended.filter_map(allowed).take(BEAM).collect()
 }

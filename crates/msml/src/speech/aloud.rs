@@ -27,9 +27,12 @@ pub(crate) fn read(text: &str, language: &str) -> String {
     let (mut said, mut at) = (Vec::new(), 0);
     while let Some(word) = words.get(at) {
         let before = at.checked_sub(1).map_or("", |at| words[at]);
-        let pair = words.get(at + 1).and_then(|next| read_pair(word, next));
-        at += 1 + usize::from(pair.is_some());
-        said.push(pair.unwrap_or_else(|| read_word(word, before)));
+        let rest = &words[at..];
+        let pair = || Some((read_pair(word, rest.get(1)?, before)?, 2));
+        let alone = || (read_word(word, before, rest.get(1).copied()), 1);
+        let (text, count) = read_international(rest).or_else(pair).unwrap_or_else(alone);
+        said.push(text);
+        at += count;
     }
     said.join(" ")
 }
@@ -41,13 +44,55 @@ fn peel(word: &str) -> (&str, &str, &str) {
     (&word[..word.len() - rest.len()], core, &rest[core.len()..])
 }
 
-/// "$5 million", "(212) 555-0142" and "3:30 pm".
-fn read_pair(first: &str, second: &str) -> Option<String> {
+/// "+1 212 555 0142", and how many words that is.
+fn read_international(words: &[&str]) -> Option<(String, usize)> {
+    let is_group = |word: &str| {
+        word.bytes()
+            .all(|b| b.is_ascii_digit() || b"()-".contains(&b))
+    };
+    let first = words[0].strip_prefix('+').filter(|first| is_group(first))?;
+    let (mut number, mut closing, mut count) = (format!("+{first}"), "", 1);
+    // A number has at most 15 digits (ITU-T E.164).
+    for word in words[1..].iter().take(7) {
+        let group = word.trim_end_matches(['.', ',', ';', ':', '?', '!']);
+        if !closing.is_empty() || group.is_empty() || !is_group(group) {
+            break;
+        }
+        number.extend([" ", group]);
+        (closing, count) = (&word[group.len()..], count + 1);
+    }
+    let is_long = number.bytes().filter(u8::is_ascii_digit).count() >= 8;
+    Some((
+        telephone(&number, "en").filter(|_| is_long)? + closing,
+        count,
+    ))
+}
+
+/// The month that a word such as "March" or "Jan." names.
+fn month(word: &str) -> Option<&'static str> {
+    let short = word
+        .strip_suffix('.')
+        .filter(|short| (3..=4).contains(&short.len()));
+    let is_it =
+        |full: &&str| *full == word || short.is_some_and(|it| full.starts_with(it) && *full != it);
+    MONTHS.into_iter().find(is_it)
+}
+
+/// "$5 million", "(212) 555-0142", "5 March" and "3:30 pm".
+fn read_pair(first: &str, second: &str, before: &str) -> Option<String> {
     let (_, next, after) = peel(second);
-    let said = if SCALES.contains(&next) {
+    let said = if MONTHS.contains(&next) && matches!(first.parse(), Ok(1..=31_u8)) {
+        let article = if before.eq_ignore_ascii_case("the") {
+            ""
+        } else {
+            "the "
+        };
+        format!("{article}{} of {next}", say("en", "number", "ord", first)?)
+    } else if SCALES.contains(&next) {
+        let (opening, first, _) = peel(first);
         let (amount, currency) = without_sign(first)?;
         let unit = say("en", "money", currency, "200")?.replace("two ", "");
-        format!("{} {next} {unit}", cardinal(amount, "en")?)
+        format!("{opening}{} {next} {unit}", cardinal(amount, "en")?)
     } else if has_shape(first, "(000)") && has_shape(next, "000-0000") {
         telephone(&format!("{first}{next}"), "en")?
     } else {
@@ -57,16 +102,41 @@ fn read_pair(first: &str, second: &str) -> Option<String> {
     Some(format!("{said}{after}"))
 }
 
-fn read_word(word: &str, before: &str) -> String {
+fn read_word(word: &str, before: &str, next: Option<&str>) -> String {
+    let starts = |word: &str, test: fn(char) -> bool| word.starts_with(test);
+    if let Some(full) = month(word).filter(|_| next.is_some_and(|it| starts(it, char::is_numeric)))
+    {
+        return full.into();
+    }
     let bare = word.trim_end_matches([',', ';', ':', '?', '!']);
+    let names_nobody = bare != word || !next.is_some_and(|it| starts(it, char::is_uppercase));
+    if bare == "Dr." && names_nobody && starts(before, char::is_uppercase) {
+        return format!("Drive{}", &word[bare.len()..]);
+    }
     if let Some((_, full)) = ABBREVIATIONS.iter().find(|each| each.0 == bare) {
         return format!("{full}{}", &word[bare.len()..]);
     }
     let (opening, core, closing) = peel(word);
-    match read_figures(core, before) {
+    match read_figures(core, before).or_else(|| read_price_and_more(core)) {
         Some(said) => format!("{opening}{said}{closing}"),
         None => word.to_owned(),
     }
+}
+
+/// "$12.50/month" and "$5-$10".
+fn read_price_and_more(word: &str) -> Option<String> {
+    let (at, mark) = word.match_indices(['/', '-', '–', '—']).next()?;
+    let (price, rest) = (money(&word[..at], "en")?, &word[at + mark.len()..]);
+    let amount = read_figures(rest, "");
+    let link = match mark {
+        "/" => " per",
+        "-" | "–" if amount.is_some() => " to",
+        _ => ",",
+    };
+    Some(format!(
+        "{price}{link} {}",
+        amount.as_deref().unwrap_or(rest)
+    ))
 }
 
 fn read_figures(word: &str, before: &str) -> Option<String> {
@@ -75,6 +145,8 @@ fn read_figures(word: &str, before: &str) -> Option<String> {
     }
     let is_any = |shapes: &[&str]| shapes.iter().any(|shape| has_shape(word, shape));
     let is_digits = word.bytes().all(|byte| byte.is_ascii_digit());
+    let is_long = word.len() >= 7 && !word.ends_with("0000");
+    let is_dialled = ["call", "dial"].contains(&before.to_lowercase().as_str());
     if without_sign(word).is_some() {
         money(word, "en")
     } else if is_any(&["0000-00-00"]) || word.matches('/').count() == 2 {
@@ -85,12 +157,11 @@ fn read_figures(word: &str, before: &str) -> Option<String> {
         telephone(word, "en")
     } else if word.contains(':') || word.to_lowercase().ends_with('m') {
         time(word, "en")
-    } else if is_digits && word.len() <= 2 && MONTHS.contains(&before) {
+    } else if is_digits && word.len() <= 2 && month(before).is_some() {
         say("en", "number", "ord", word)
     } else if is_digits && word.len() == 4 && follows_a_date(before) {
-        let date = say("en", "date", "ymd", &format!("{word}0501"))?;
-        Some(date.replace(" may first", ""))
-    } else if is_digits && (word.len() >= 7 || word.starts_with('0')) {
+        year(word, "en")
+    } else if is_digits && (is_long || word.starts_with('0') || is_dialled) {
         say("en", "digits", "gen", word)
     } else if let Some(share) = word.strip_suffix('%') {
         Some(cardinal(share, "en")? + " percent")
@@ -99,12 +170,20 @@ fn read_figures(word: &str, before: &str) -> Option<String> {
     }
 }
 
+fn year(digits: &str, language: &str) -> Option<String> {
+    if primary_subtag(language) != "en" {
+        return cardinal(digits, language);
+    }
+    let date = say("en", "date", "ymd", &format!("{digits}0501"))?;
+    Some(date.replace(" may first", ""))
+}
+
 /// Whether four digits after this word are a year.
 fn follows_a_date(word: &str) -> bool {
     let day = word
         .strip_suffix(',')
         .map(|day| day.trim_end_matches(char::is_alphabetic));
-    MONTHS.contains(&word)
+    month(word).is_some()
         || ["in", "since", "until"].contains(&word.to_lowercase().as_str())
         || day.is_some_and(|day| has_shape(day, "0") || has_shape(day, "00"))
 }
@@ -146,8 +225,12 @@ pub(crate) fn say_as(
             say(language, "number", "ord", &number.replace(',', ""))
         }
         "date" => date(text, format, language),
+        "time" if has_shape(text, "0000") => {
+            time(&format!("{}:{}", &text[..2], &text[2..]), language)
+        }
         "time" => time(text, language),
-        "currency" => money(text, language),
+        "currency" => money(text, language)
+            .or_else(|| money(&format!("{}{text}", usual_currency(language)), language)),
         "telephone" | "phone" => telephone(text, language),
         _ => None,
     }
@@ -193,6 +276,20 @@ fn without_sign(text: &str) -> Option<(&str, &'static str)> {
     })
 }
 
+fn usual_currency(language: &str) -> &'static str {
+    match language
+        .to_lowercase()
+        .split_once('-')
+        .unwrap_or((&primary_subtag(language), ""))
+    {
+        (_, "gb") => "GBP",
+        (_, "ca") => "CAD",
+        (_, "mx") => "MXN",
+        ("en", _) | (_, "us") => "USD",
+        _ => "EUR",
+    }
+}
+
 fn money(text: &str, language: &str) -> Option<String> {
     let (amount, currency) = without_sign(text)?;
     let amount = plain_number(amount, language)?;
@@ -214,7 +311,10 @@ fn date(text: &str, order: Option<&str>, language: &str) -> Option<String> {
     let usual = if is_american { "mdy" } else { "dmy" };
     let mut fields: Vec<&str> = text.split(['-', '/', '.']).collect();
     if has_shape(text, "00000000") {
-        fields = vec![&text[..4], &text[4..6], &text[6..]];
+        fields = match order {
+            Some("mdy" | "dmy") => vec![&text[..2], &text[2..4], &text[4..]],
+            _ => vec![&text[..4], &text[4..6], &text[6..]],
+        };
     }
     let is_iso = fields.len() == 3 && fields[0].len() == 4;
     let order = if is_iso {
@@ -224,8 +324,20 @@ fn date(text: &str, order: Option<&str>, language: &str) -> Option<String> {
     };
     let field =
         |name| Some(*fields.get(order.find(name)?)?).filter(|_| fields.len() == order.len());
-    let (day, month) = (field('d')?, field('m')?);
-    let year = field('y').map(|year| format!("{}{year}", if year.len() == 2 { "20" } else { "" }));
+    // As POSIX reads two digits.
+    let whole_year = field('y').map(|year| match (year.len(), year >= "69") {
+        (2, true) => format!("19{year}"),
+        (2, false) => format!("20{year}"),
+        _ => year.to_owned(),
+    });
+    let Some(day) = field('d') else {
+        let month = match field('m') {
+            Some(month) => say(language, "month", "", &format!("{month:0>2}"))? + " ",
+            None => String::new(),
+        };
+        return Some(month + &year(&whole_year?, language)?);
+    };
+    let (month, year) = (field('m')?, whole_year);
     let value = format!("{}{month:0>2}{day:0>2}", year.as_deref().unwrap_or("2000"));
     let order = if year.is_some() { usual } else { &usual[..2] };
     say(language, "date", order, &value)
@@ -284,6 +396,21 @@ mod tests {
                 "007 has 15% of 1,200",
                 "zero zero seven has fifteen percent of one thousand two hundred",
             ),
+            ("$12.50/month", "twelve dollars and fifty cents per month"),
+            (
+                "$5-$10 ($5 million)",
+                "five dollars to ten dollars (five million dollars)",
+            ),
+            (
+                "+1 212 555 0142, 7",
+                "+ one, two one two, five five five, zero one four two, seven",
+            ),
+            ("12/25/85", "december twenty fifth nineteen eighty five"),
+            ("Jan. 5 or 5 March", "January fifth or the fifth of March"),
+            (
+                "1000000 call 911 on Elm Dr.",
+                "one million call nine one one on Elm Drive",
+            ),
             ("10.0.0.1 B2B 1,2 5m", "10.0.0.1 B2B 1,2 5m"),
         ] {
             assert_eq!(read(text, "en-US"), said);
@@ -298,6 +425,23 @@ mod tests {
             ("ordinal", None, "22nd", "en", "twenty second"),
             ("date", Some("dm"), "1/3", "en", "march first"),
             ("date", None, "1.3.2000", "de", "erster März zwei tausend"),
+            ("date", Some("y"), "1984", "en", "nineteen eighty four"),
+            ("date", Some("my"), "3/2001", "fr", "mars deux mille un"),
+            (
+                "date",
+                Some("mdy"),
+                "01022024",
+                "en",
+                "january second twenty twenty four",
+            ),
+            ("time", None, "1430", "en", "two thirty PM"),
+            (
+                "currency",
+                None,
+                "2.50",
+                "en-GB",
+                "two pounds and fifty pence",
+            ),
             ("time", None, "14:30", "fr", "quatorze heures trente"),
             (
                 "currency",

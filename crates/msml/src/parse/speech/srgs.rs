@@ -336,7 +336,18 @@ fn tag_value(tag: &str) -> Option<&str> {
         return Some(tag).filter(|tag| !tag.is_empty());
     };
     let value = value.trim().trim_end_matches(';').trim_end();
-    let unquoted = |quote| value.strip_prefix(quote)?.strip_suffix(quote);
+    // Further statements may follow.
+    let unquoted = |quote: char| {
+        let rest = value.strip_prefix(quote)?;
+        let is_last = |&(at, _): &(usize, _)| {
+            rest[at + 1..]
+                .trim_start()
+                .chars()
+                .next()
+                .is_none_or(|next| next == ';')
+        };
+        Some(&rest[..rest.match_indices(quote).find(is_last)?.0])
+    };
     let is_handed_on = value.starts_with("rules.") || value.starts_with('$');
     (unquoted('"').or_else(|| unquoted('\''))).or((!is_handed_on).then_some(value))
 }

@@ -82,6 +82,9 @@ impl Reading {
                 let (kind, text) = (required(node, "interpret-as")?, node.all_text());
                 let said =
                     aloud::say_as(kind, node.attribute("format"), &text, &self.manner.language);
+                if self.text.ends_with(char::is_alphanumeric) {
+                    self.text.push(' ');
+                }
                 self.text += &said.unwrap_or(text);
             }
             "p" | "s" => {
