@@ -1,17 +1,20 @@
 //! `<websocket>`: streams the target's audio and DTMF to a voice agent, and plays what that sends.
 
+use std::cell::RefCell;
+use std::future::poll_fn;
 use std::hash::{BuildHasher, RandomState};
-use std::pin::Pin;
+use std::panic::resume_unwind;
+use std::rc::Rc;
 use std::sync::Arc;
-use std::task::{self, Poll};
 
-use actix::{Actor, ActorFuture, ActorFutureExt, AsyncContext, Context, Handler, WrapFuture};
+use actix::{Actor, ActorFutureExt, AsyncContext, Context, Handler, WrapFuture};
 use agent::{AgentNode, Conversation, Protocol, Terms};
 use engine::Plugged;
 use msml::{AgentProtocol, Code, End, Error, Shadow, TerminateEvent, mask};
 use serde_json::json;
 use slog::warn;
 use store::Wire;
+use tokio::task::JoinSet;
 use websocket::{Opening, Socket};
 
 use super::keypad::Listener;
@@ -25,14 +28,11 @@ use crate::tree::{Inspect, Report};
 pub(super) struct WebSocket {
     part: Part,
     spec: Arc<msml::WebSocket>,
-    conversation: Conversation<Box<dyn Wire>>,
+    conversation: Rc<RefCell<Conversation<Box<dyn Wire>>>>,
     digits: Listener,
     has_ended: bool,
     _node: Plugged<AgentNode>,
 }
-
-/// Moves the audio on the actor's thread, but not through its mailbox.
-struct Converse;
 
 impl WebSocket {
     pub(super) fn new(
@@ -57,27 +57,33 @@ impl WebSocket {
             digits: (part.scope.target.keypad).listen_from_now(context.address().into()),
             part,
             spec,
-            conversation,
+            conversation: Rc::new(RefCell::new(conversation)),
             has_ended: false,
             _node: slots.own.plug(node),
         }
     }
 
     fn converse(&mut self, socket: Socket<Box<dyn Wire>>, context: &mut Context<Self>) {
-        self.conversation.open(socket);
+        self.conversation.borrow_mut().open(socket);
         self.send_digits();
-        context.spawn(
-            Converse.map(|outcome, this: &mut Self, context| match outcome {
-                Ok(()) => this.finish(End::Closed, None, context),
-                Err(cause) => this.finish(End::Failed, Some(failure(&this.spec, &cause)), context),
-            }),
-        );
+        // Waking the actor a hundred times a second would cost more. The task ends with its set.
+        let (mut tasks, conversation) = (JoinSet::new(), Rc::clone(&self.conversation));
+        tasks.spawn_local(poll_fn(move |task| conversation.borrow_mut().poll(task)));
+        let ending = async move { tasks.join_next().await }.into_actor(self);
+        context.spawn(ending.map(|outcome, this, context| match outcome {
+            Some(Ok(Ok(()))) => this.finish(End::Closed, None, context),
+            Some(Ok(Err(cause))) => {
+                this.finish(End::Failed, Some(failure(&this.spec, &cause)), context)
+            }
+            Some(Err(fault)) if fault.is_panic() => resume_unwind(fault.into_panic()),
+            Some(Err(_)) | None => {}
+        }));
     }
 
     /// An agent that speaks uses its digits up, and one that listens leaves them for a collect.
     fn send_digits(&mut self) {
         while let Some(press) = self.digits.peek()
-            && self.conversation.press(press.digit)
+            && self.conversation.borrow_mut().press(press.digit)
         {
             if self.spec.speaks {
                 self.digits.take();
@@ -91,8 +97,8 @@ impl WebSocket {
         if std::mem::replace(&mut self.has_ended, true) {
             return;
         }
-        self.conversation.stop();
-        let ignored = self.conversation.figures().ignored;
+        self.conversation.borrow_mut().stop();
+        let ignored = self.conversation.borrow().figures().ignored;
         if ignored > 0 {
             let uri = mask(&self.spec.uri);
             warn!(self.part.scope.log, # "MOML", "{}: {} messages were malformed or unknown, and were ignored", uri, ignored);
@@ -146,7 +152,7 @@ impl Actor for WebSocket {
 
     fn started(&mut self, context: &mut Context<Self>) {
         let resources = Arc::clone(&self.part.scope.target.resources);
-        let largest_message = self.conversation.largest_message();
+        let largest_message = self.conversation.borrow().largest_message();
         let connecting = connect(resources, Arc::clone(&self.spec), largest_message);
         context.spawn(
             connecting
@@ -156,19 +162,6 @@ impl Actor for WebSocket {
                     Err(error) => this.finish(End::Failed, Some(error), context),
                 }),
         );
-    }
-}
-
-impl ActorFuture<WebSocket> for Converse {
-    type Output = Result<(), String>;
-
-    fn poll(
-        self: Pin<&mut Self>,
-        actor: &mut WebSocket,
-        _: &mut Context<WebSocket>,
-        task: &mut task::Context<'_>,
-    ) -> Poll<Self::Output> {
-        actor.conversation.poll(task)
     }
 }
 
@@ -192,8 +185,8 @@ impl Handler<Inspect> for WebSocket {
     type Result = Report;
 
     fn handle(&mut self, _: Inspect, _: &mut Context<Self>) -> Report {
-        let figures = self.conversation.figures();
-        Report::new(self.conversation.state()).with(json!({
+        let figures = self.conversation.borrow().figures();
+        Report::new(self.conversation.borrow().state()).with(json!({
             "uri": mask(&self.spec.uri),
             "sent_ms": figures.sent.as_millis() as u64,
             "received_ms": figures.received.as_millis() as u64,

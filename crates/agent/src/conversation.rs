@@ -1,7 +1,9 @@
 //! One stream, from its first message to the last sample of the agent's audio.
 
 use std::collections::VecDeque;
-use std::task::{Context, Poll};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::task::{Context, Poll, Wake, Waker};
 use std::time::Duration;
 
 use engine::{Footprint, RingReader, ring};
@@ -19,17 +21,31 @@ const LONGEST_UNREAD: Duration = Duration::from_secs(5);
 /// The steps that may wait while the task's thread is busy.
 const RING_STEPS: usize = 128;
 
-/// Its owner polls it, and so chooses the thread.
+/// Its owner polls it from one task, and so chooses the thread.
 pub struct Conversation<S> {
     terms: Terms,
     protocol: Protocol,
     state: State<S>,
+    doorbell: Option<Arc<Doorbell>>,
     heard: RingReader<Heard>,
     playout: Playout,
     /// For each step's audio that has not left: where it ends among the socket's bytes, and
     /// [`Figures::sent`] before it.
     unread: VecDeque<(u64, Duration)>,
     figures: Figures,
+}
+
+/// Notes that it was the socket that woke the task, so that a step's audio does not cost a read too.
+struct Doorbell {
+    has_rung: AtomicBool,
+    task: Waker,
+}
+
+impl Wake for Doorbell {
+    fn wake(self: Arc<Self>) {
+        self.has_rung.store(true, Ordering::Release);
+        self.task.wake_by_ref();
+    }
 }
 
 enum State<S> {
@@ -59,6 +75,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin + 'static> Conversation<S> {
             terms,
             protocol,
             state: State::Connecting,
+            doorbell: None,
             heard,
             playout,
             unread: VecDeque::new(),
@@ -90,7 +107,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin + 'static> Conversation<S> {
 
     pub fn open(&mut self, socket: Socket<S>) {
         while self.heard.pop().is_some() {}
-        self.state = State::Open(Box::new(socket));
+        (self.state, self.doorbell) = (State::Open(Box::new(socket)), None);
         for message in self.protocol.0.start(&self.terms) {
             self.state.send(message);
         }
@@ -118,7 +135,16 @@ impl<S: AsyncRead + AsyncWrite + Unpin + 'static> Conversation<S> {
         self.prefetch();
         self.heard.wake_by(task.waker());
         self.send_audio();
-        self.read(task)?;
+        let doorbell = self.doorbell.get_or_insert_with(|| {
+            Arc::new(Doorbell {
+                has_rung: AtomicBool::new(true),
+                task: task.waker().clone(),
+            })
+        });
+        if doorbell.has_rung.swap(false, Ordering::Acquire) {
+            let waker = Waker::from(Arc::clone(doorbell));
+            self.read(&mut Context::from_waker(&waker))?;
+        }
         self.playout.feed();
         self.send_marks();
         self.flush(task)?;

@@ -27,7 +27,9 @@ use timeline::Timeline;
 const MOST_BATCHES: usize = 8;
 /// A peer that has sent no video for so long is read less often, since it only sends RTCP.
 const QUIET: Duration = Duration::from_secs(1);
-const BETWEEN_QUIET_READS: Duration = Duration::from_millis(20);
+const BETWEEN_QUIET_READS: Duration = Duration::from_millis(60);
+/// A NACK cannot wait as long.
+const BETWEEN_READS_FOR_NACK: Duration = Duration::from_millis(20);
 const BETWEEN_REQUESTS: Duration = Duration::from_secs(1);
 
 /// Its owner calls [`receive`](VideoChannel::receive) and [`flush`](VideoChannel::flush) every 5 ms.
@@ -182,7 +184,12 @@ impl VideoChannel<'_> {
         }
         link.exchange_reports(now, inbox);
         let is_quiet = now >= *track.last_packet.get_or_insert(now) + QUIET;
-        track.next_read = is_quiet.then(|| now + BETWEEN_QUIET_READS);
+        let pause = if feedback.nack {
+            BETWEEN_READS_FOR_NACK
+        } else {
+            BETWEEN_QUIET_READS
+        };
+        track.next_read = is_quiet.then(|| now + pause);
     }
 
     /// Queues a picture for `flush`. If one has to be dropped, as during a hold,
