@@ -268,10 +268,15 @@ impl Ledger {
     fn added_by_linking(&self, host: EndpointId, guest: EndpointId, only_listens: bool) -> Load {
         let typical = self.account_of(host).cost_of_a_member();
         let once_joined = |id| {
-            let cost = self
-                .lone_leg_cost(id)
-                .map(|cost| if only_listens { G711_CALL } else { cost });
-            let estimate = cost.map_or(0.0, |cost| cost.max(typical));
+            // The typical member of a small room talks, and says nothing of a crowd of listeners.
+            let estimate = |cost: Load| {
+                if only_listens {
+                    G711_CALL
+                } else {
+                    cost.max(typical)
+                }
+            };
+            let estimate = self.lone_leg_cost(id).map_or(0.0, estimate);
             self.account_of(id).cost.max(estimate)
         };
         once_joined(host) + once_joined(guest) - self.account_of(host).cost

@@ -67,6 +67,20 @@ fn a_burst_of_listeners_is_let_in_where_one_of_talkers_is_not() {
 }
 
 #[test]
+fn a_few_costly_talkers_do_not_keep_a_crowd_of_listeners_out() {
+    let mut host = Host::new(1);
+    let room = host.mixer(0.0);
+    let _talkers = [(); 3].map(|()| enter(&host, &room, 1.0));
+    host.run(200);
+    let listen = |_| {
+        let caller = host.leg(0.0);
+        (caller.end().can_link_to(room.end()))
+            .then(|| (link(room.end(), caller.end(), StreamKind::Audio), caller))
+    };
+    assert_eq!((0..500).map_while(listen).collect::<Vec<_>>().len(), 500);
+}
+
+#[test]
 fn a_full_room_takes_callers_again_when_others_leave() {
     let mut host = Host::new(1);
     let room = host.mixer(0.0);
