@@ -1,8 +1,7 @@
 //! The system's libopus, which is loaded when it is first asked for, and stays.
 #![allow(unsafe_code)]
 
-use std::ffi::{c_int, c_void};
-use std::ptr::{self, NonNull};
+use std::ffi::c_int;
 use std::sync::LazyLock;
 
 use libloading::Library;
@@ -21,50 +20,54 @@ const SET_INBAND_FEC: c_int = 4012;
 const SET_PACKET_LOSS: c_int = 4014;
 const SET_SIGNAL: c_int = 4024;
 
-type State = *mut c_void;
+/// The unit of a coder's state, which is aligned as `malloc` would have it.
+type Word = u128;
+type State = *mut Word;
 
 /// As opus.h declares them.
 struct Functions {
-    encoder_create: unsafe extern "C" fn(i32, c_int, c_int, *mut c_int) -> State,
+    encoder_size: unsafe extern "C" fn(c_int) -> c_int,
+    encoder_init: unsafe extern "C" fn(State, i32, c_int, c_int) -> c_int,
     encoder_ctl: unsafe extern "C" fn(State, c_int, ...) -> c_int,
     encode: unsafe extern "C" fn(State, *const i16, c_int, *mut u8, i32) -> i32,
-    encoder_destroy: unsafe extern "C" fn(State),
-    decoder_create: unsafe extern "C" fn(i32, c_int, *mut c_int) -> State,
+    decoder_size: unsafe extern "C" fn(c_int) -> c_int,
+    decoder_init: unsafe extern "C" fn(State, i32, c_int) -> c_int,
     decode: unsafe extern "C" fn(State, *const u8, i32, *mut i16, c_int, c_int) -> c_int,
-    decoder_destroy: unsafe extern "C" fn(State),
 }
 
 // SAFETY: the library runs nothing when it is loaded, the types are those of its header, and it is never unloaded.
 static FUNCTIONS: LazyLock<Option<Functions>> = LazyLock::new(|| unsafe {
     let library = Box::leak(Box::new(Library::new("libopus.so.0").ok()?));
     Some(Functions {
-        encoder_create: *library.get(b"opus_encoder_create").ok()?,
+        encoder_size: *library.get(b"opus_encoder_get_size").ok()?,
+        encoder_init: *library.get(b"opus_encoder_init").ok()?,
         encoder_ctl: *library.get(b"opus_encoder_ctl").ok()?,
         encode: *library.get(b"opus_encode").ok()?,
-        encoder_destroy: *library.get(b"opus_encoder_destroy").ok()?,
-        decoder_create: *library.get(b"opus_decoder_create").ok()?,
+        decoder_size: *library.get(b"opus_decoder_get_size").ok()?,
+        decoder_init: *library.get(b"opus_decoder_init").ok()?,
         decode: *library.get(b"opus_decode").ok()?,
-        decoder_destroy: *library.get(b"opus_decoder_destroy").ok()?,
     })
 });
 
 /// In mono. Each `new` here gives `None` without the library.
-pub(super) struct Encoder(NonNull<c_void>, &'static Functions);
-pub(super) struct Decoder(NonNull<c_void>, &'static Functions);
+pub(super) struct Encoder(Box<[Word]>, &'static Functions);
+pub(super) struct Decoder(Box<[Word]>, &'static Functions);
 
-// SAFETY: the library keeps all that changes in the state, which only a unique reference reaches.
-unsafe impl Send for Encoder {}
-unsafe impl Sync for Encoder {}
-unsafe impl Send for Decoder {}
-unsafe impl Sync for Decoder {}
+fn state_of(bytes: c_int) -> Option<Box<[Word]>> {
+    let bytes = usize::try_from(bytes).ok().filter(|&bytes| bytes > 0)?;
+    Some(vec![0; bytes.div_ceil(size_of::<Word>())].into())
+}
 
-// SAFETY, for all calls below: each state is the library's own until `drop`, and each buffer is given with its length.
+// SAFETY, for all calls below: each state has the size that the library asked for and holds all that changes,
+// and each buffer is given with its length.
 impl Encoder {
     pub(super) fn new(hertz: i32, tuning: &Tuning) -> Option<Self> {
         let functions = FUNCTIONS.as_ref()?;
-        let state =
-            unsafe { (functions.encoder_create)(hertz, 1, APPLICATION_VOIP, ptr::null_mut()) };
-        let encoder = Self(NonNull::new(state)?, functions);
+        let mut words = state_of(unsafe { (functions.encoder_size)(1) })?;
+        let state = words.as_mut_ptr();
+        if unsafe { (functions.encoder_init)(state, hertz, 1, APPLICATION_VOIP) } != 0 {
+            return None;
+        }
         let bandwidth = match tuning.bandwidth {
             Bandwidth::Narrowband => 1101,
             Bandwidth::Mediumband => 1102,
@@ -87,7 +90,10 @@ impl Encoder {
         let set = |(request, value): (c_int, i32)| unsafe {
             (functions.encoder_ctl)(state, request, value) == 0
         };
-        settings.into_iter().all(set).then_some(encoder)
+        settings
+            .into_iter()
+            .all(set)
+            .then_some(Self(words, functions))
     }
 
     /// Gives the packet's length.
@@ -95,7 +101,7 @@ impl Encoder {
         let (count, most) = (samples.len().try_into().ok()?, room.len().try_into().ok()?);
         let length = unsafe {
             (self.1.encode)(
-                self.0.as_ptr(),
+                self.0.as_mut_ptr(),
                 samples.as_ptr(),
                 count,
                 room.as_mut_ptr(),
@@ -109,8 +115,9 @@ impl Encoder {
 impl Decoder {
     pub(super) fn new(hertz: i32) -> Option<Self> {
         let functions = FUNCTIONS.as_ref()?;
-        let state = unsafe { (functions.decoder_create)(hertz, 1, ptr::null_mut()) };
-        Some(Self(NonNull::new(state)?, functions))
+        let mut words = state_of(unsafe { (functions.decoder_size)(1) })?;
+        let outcome = unsafe { (functions.decoder_init)(words.as_mut_ptr(), hertz, 1) };
+        (outcome == 0).then_some(Self(words, functions))
     }
 
     /// Gives the number of samples.
@@ -121,7 +128,7 @@ impl Decoder {
         room: &mut [i16],
     ) -> Option<usize> {
         let (length, most) = (payload.len().try_into().ok()?, room.len().try_into().ok()?);
-        let (state, first) = (self.0.as_ptr(), room.as_mut_ptr());
+        let (state, first) = (self.0.as_mut_ptr(), room.as_mut_ptr());
         let count = unsafe {
             (self.1.decode)(
                 state,
@@ -133,17 +140,5 @@ impl Decoder {
             )
         };
         count.try_into().ok()
-    }
-}
-
-impl Drop for Encoder {
-    fn drop(&mut self) {
-        unsafe { (self.1.encoder_destroy)(self.0.as_ptr()) }
-    }
-}
-
-impl Drop for Decoder {
-    fn drop(&mut self) {
-        unsafe { (self.1.decoder_destroy)(self.0.as_ptr()) }
     }
 }
