@@ -21,6 +21,8 @@ const CODECS: [AudioCodec; 3] = [AudioCodec::Opus, AudioCodec::G722, G726];
 /// In decibels: by how much the worst error of any 100 ms may exceed that of one unbroken encoder.
 /// Two encoders' noise alone differs by some of that.
 const MOST_SEAM: f32 = 9.0;
+/// In bytes: less than an Opus encoder or decoder holds.
+const NO_CODER: i64 = 16 << 10;
 
 fn ffmpeg(input: &str, bytes: Vec<u8>, rate: SampleRate) -> Vec<i16> {
     let arguments = format!("-v error {input} -ar {} -ac 1 -f s16le -", rate.0);
@@ -226,7 +228,6 @@ fn a_member_who_talks_and_stops_hears_no_seam() {
     }
 }
 
-/// The Opus encoder allocates for each frame, which shows whether one runs.
 #[test]
 fn a_prompt_is_encoded_once_for_each_packet_time_and_silence_too() {
     let (mut rig, clip) = (Rig::new(), speech(SampleRate::WIDE));
@@ -236,25 +237,27 @@ fn a_prompt_is_encoded_once_for_each_packet_time_and_silence_too() {
             let call = rig.call_in(AudioCodec::Opus, ptime);
             rig.phone(&call).is_sending = false;
             rig.run(300);
+            rig.bytes_held = 0;
             let _play = play(call.end(), None, [whole(&clip)]);
-            rig.run(1000);
-            rig.allocations = 0;
-            rig.run(1000);
-            let allocations = rig.allocations;
-            rig.run(200);
-            (allocations, payloads(&mut rig, &call))
+            rig.run(2200);
+            (rig.bytes_held, payloads(&mut rig, &call))
         };
         let (first, second) = (listen(), listen());
-        assert!(first.0 > 25 && second.0 < 5, "{} {}", first.0, second.0);
+        assert!(
+            second.0 < NO_CODER.min(first.0 / 4),
+            "{} {}",
+            first.0,
+            second.0
+        );
         assert!(second.1[30..50].iter().all(|each| first.1.contains(each)));
         assert!(clip.bytes() > std::mem::replace(&mut bytes, clip.bytes()));
     }
+    rig.run(300);
+    rig.bytes_held = 0;
     let idle = rig.call_in(AudioCodec::Opus, 20);
     rig.phone(&idle).is_sending = false;
-    rig.run(1500);
-    rig.allocations = 0;
-    rig.run(1000);
-    assert!(rig.allocations < 5);
+    rig.run(2500);
+    assert!(rig.bytes_held < NO_CODER, "{}", rig.bytes_held);
     let heard = decode(AudioCodec::Opus, &payloads(&mut rig, &idle));
     assert!(heard.len() > 38_000 && heard.iter().all(|sample| sample.abs() < 8));
 }
@@ -285,5 +288,21 @@ fn muted_listeners_add_no_encoder_and_no_decoder_to_a_conference() {
         rig.bytes_held
     };
     let each = (memory_with(9) - memory_with(1)) / 8;
-    assert!(each < 16 << 10, "{each} bytes");
+    assert!(each < NO_CODER, "{each} bytes");
+}
+
+#[test]
+fn listeners_who_leave_a_conference_for_silence_get_no_encoder() {
+    let mut rig = Rig::new();
+    let (room, _) = rig.mixer(MixerSettings::default());
+    let _tone = beside(room.endpoint(), Role::Source, endless_tone(440.0));
+    let calls = [(); 9].map(|()| rig.call_in(AudioCodec::Opus, 20));
+    let ear = |call: &Call| link(room.endpoint(), call.end(), StreamKind::Audio);
+    let ears: Vec<_> = calls.iter().map(ear).collect();
+    rig.run(1000);
+    assert_near(rig.hears(&calls[0], 440.0), VOICE);
+    rig.bytes_held = 0;
+    drop(ears);
+    rig.run(100);
+    assert!(rig.bytes_held / 9 < NO_CODER, "{} bytes", rig.bytes_held);
 }

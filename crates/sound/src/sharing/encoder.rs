@@ -139,7 +139,10 @@ impl SharingEncoder {
         {
             return true;
         }
-        was_quiet && is_silent && self.follow(Follower::of_silence(&self.format), samples, payload)
+        // A crowd that loses its mix all at once must not get an encoder each, only to fall silent.
+        let has_left_a_mix = matches!(&self.supply, Supply::Shared(it) if matches!(it.origin.source, Source::Live(_)));
+        let may_rest = was_quiet || (has_left_a_mix && !self.format.is_adpcm());
+        may_rest && is_silent && self.follow(Follower::of_silence(&self.format), samples, payload)
     }
 
     /// Gives `origin` back if the call's decoder is in a state to take its packets.
