@@ -1,5 +1,6 @@
 //! Many faxes at once over G.711, half of them each way, with the workers counted in.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::Path;
 use std::thread::sleep;
@@ -26,15 +27,16 @@ struct Figures {
     cpu_ms: f64,
     memory_kib: u64,
     seconds: f64,
-    failed: usize,
+    /// The cause of each.
+    failures: Vec<String>,
 }
 
 struct Fax {
     call: Call,
     machine: FaxMachine,
     started: Instant,
-    /// How long the server's side took, and whether it succeeded.
-    end: Option<(Duration, bool)>,
+    /// How long the server's side took, and why it failed.
+    end: Option<(Duration, Option<String>)>,
 }
 
 /// A fax lasts as long as it takes, whatever the meter's time.
@@ -51,7 +53,13 @@ pub(super) fn table(
     }
     runs.sort_by(|a, b| a.cpu_ms.total_cmp(&b.cpu_ms));
     let (least, most) = (runs[0].cpu_ms, runs[runs.len() - 1].cpu_ms);
-    let failed: usize = runs.iter().map(|run| run.failed).sum();
+    let mut causes = BTreeMap::<&str, usize>::new();
+    for cause in runs.iter().flat_map(|run| &run.failures) {
+        *causes.entry(cause).or_default() += 1;
+    }
+    let failed: usize = causes.values().sum();
+    let line = |(cause, faxes)| format!("\n{NAME}: {faxes} failed: {cause}\n");
+    let causes: String = causes.into_iter().map(line).collect();
     let Figures {
         cpu_ms,
         memory_kib,
@@ -61,7 +69,7 @@ pub(super) fn table(
     let rule = "|---".repeat(HEADING.split('|').count());
     Ok(format!(
         "\n| {HEADING} |\n{rule}|\n\
-         | {NAME} | {count} | {cpu_ms:.2} ({least:.2}-{most:.2}) | {memory_kib} | {seconds:.1} | {failed} |\n"
+         | {NAME} | {count} | {cpu_ms:.2} ({least:.2}-{most:.2}) | {memory_kib} | {seconds:.1} | {failed} |\n{causes}"
     ))
 }
 
@@ -107,18 +115,15 @@ fn measure(meter: &Meter<'_>, count: usize) -> Result<Figures> {
     // The last workers are yet to be reaped.
     sleep(Duration::from_millis(200));
     let cpu = process.cpu_time()? - cpu + process.childrens_cpu_time()?;
-    let time: Duration = faxes.iter().filter_map(|fax| Some(fax.end?.0)).sum();
-    let has_failed =
-        |fax: Fax| fax.machine.stop().is_err() || fax.end.is_some_and(|(_, is_good)| !is_good);
+    let time: Duration = faxes
+        .iter()
+        .filter_map(|fax| Some(fax.end.as_ref()?.0))
+        .sum();
     Ok(Figures {
         cpu_ms: 1000.0 * cpu.div_duration_f64(time),
         memory_kib: peak_kib.saturating_sub(idle_kib) / count as u64,
         seconds: time.as_secs_f64() / count as f64,
-        failed: faxes
-            .into_iter()
-            .map(has_failed)
-            .filter(|has_failed| *has_failed)
-            .count(),
+        failures: faxes.into_iter().filter_map(Fax::failure).collect(),
     })
 }
 
@@ -127,8 +132,14 @@ impl Fax {
         self.machine.step(self.call.phone());
         self.call.phone().take_heard();
         if let Ok(exit) = self.call.event(Duration::ZERO) {
-            self.end = Some((self.started.elapsed(), exit.failure().is_none()));
+            self.end = Some((self.started.elapsed(), exit.failure()));
         }
+    }
+
+    fn failure(self) -> Option<String> {
+        let of_machine = self.machine.stop().err();
+        let of_server = self.end.and_then(|(_, cause)| cause);
+        of_server.or_else(|| of_machine.map(|cause| format!("at the caller: {cause}")))
     }
 }
 
