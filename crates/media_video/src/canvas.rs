@@ -15,6 +15,13 @@ pub(crate) fn size_of(picture: &Video) -> Size {
     Size::new(picture.width(), picture.height())
 }
 
+/// Of one plane, without their padding.
+pub(crate) fn lines_of(picture: &Video, plane: usize) -> impl ExactSizeIterator<Item = &[u8]> {
+    let width = picture.plane_width(plane) as usize;
+    let lines = picture.data(plane).chunks(picture.stride(plane));
+    lines.map(move |line| &line[..width])
+}
+
 /// By ITU-R BT.601, in its limited range, which is what a stream that says nothing means.
 pub(crate) fn yuv_of([red, green, blue, _]: Colour) -> [u8; 3] {
     let [red, green, blue] = [red, green, blue].map(i32::from);

@@ -2,28 +2,29 @@
 
 use std::time::Duration;
 
-use ffmpeg_next::codec::Context;
+use ffmpeg_next::Error;
 use ffmpeg_next::format::Pixel;
 use ffmpeg_next::frame::Video;
-use ffmpeg_next::{Dictionary, Error, Packet, Rational, encoder, picture};
 use formats::VideoCodec;
 use video::coding::{Area, Aspect, Encoding};
 
 use crate::canvas::{BLACK, Canvas, size_of};
+use crate::h264::H264Encoder;
+use crate::libav_encoder::LibavEncoder;
 use crate::scaler::Scaler;
 
 /// A picture that does not change is sent this often, so that no viewer takes the call for dead.
 const REPEAT_AFTER: Duration = Duration::from_secs(1);
 /// For viewers that never ask for one, and for seeking in recordings.
-const KEY_FRAME_SECONDS: f64 = 10.0;
+pub(crate) const BETWEEN_KEY_FRAMES: Duration = Duration::from_secs(10);
 /// What a slice or a group of blocks may take, if each must fit a packet.
-const UNIT_BYTES: &str = "1100";
+pub(crate) const UNIT_BYTES: &str = "1100";
 /// Half a tick of H.263's clock, to which its times are rounded.
 const H263_SLACK: Duration = Duration::from_millis(16);
 
 pub(crate) struct Encoder {
     encoding: Encoding,
-    encoder: encoder::video::Encoder,
+    codec: Codec,
     /// For a picture of another size or pixel format.
     fitted: Option<(Canvas, Area)>,
     scaler: Scaler,
@@ -31,34 +32,34 @@ pub(crate) struct Encoder {
     owes_key_frame: bool,
     /// The earliest time of the next picture.
     due: Duration,
-    /// The times of the first picture and the last, and the last one's in the encoder's ticks.
-    sent: Option<(Duration, Duration, i64)>,
+    last_picture: Option<Duration>,
+    last_key_frame: Duration,
+}
+
+enum Codec {
+    H264(Box<H264Encoder>),
+    Other(LibavEncoder),
 }
 
 impl Encoder {
     pub(crate) fn open(encoding: Encoding) -> Result<Self, Error> {
-        let (name, options) = settings(&encoding);
-        let codec = encoder::find_by_name(name).ok_or(Error::EncoderNotFound)?;
-        let mut video = Context::new_with_codec(codec).encoder().video()?;
-        let rate = 1.0 / encoding.interval.as_secs_f64();
-        video.set_width(encoding.size.width);
-        video.set_height(encoding.size.height);
-        video.set_format(Pixel::YUV420P);
-        video.set_time_base(tick_of(encoding.codec));
-        video.set_frame_rate(Some(
-            Rational::new((rate * 100.0).round() as i32, 100).reduce(),
-        ));
-        video.set_gop((rate * KEY_FRAME_SECONDS).ceil() as u32);
-        video.set_max_b_frames(0);
+        let codec = match encoding.codec {
+            VideoCodec::H263 => Codec::Other(LibavEncoder::h263(&encoding)?),
+            VideoCodec::Vp8 => Codec::Other(LibavEncoder::vp8(&encoding)?),
+            VideoCodec::H264 | VideoCodec::Still => {
+                Codec::H264(Box::new(H264Encoder::open(&encoding)?))
+            }
+        };
         Ok(Self {
             encoding,
-            encoder: video.open_as_with(codec, options)?,
+            codec,
             fitted: None,
             scaler: Scaler::default(),
             has_news: true,
             owes_key_frame: true,
             due: Duration::ZERO,
-            sent: None,
+            last_picture: None,
+            last_key_frame: Duration::ZERO,
         })
     }
 
@@ -72,8 +73,8 @@ impl Encoder {
 
     pub(crate) fn is_due(&self, time: Duration) -> bool {
         let is_old = self
-            .sent
-            .is_none_or(|(_, last, _)| time >= last + REPEAT_AFTER);
+            .last_picture
+            .is_none_or(|last| time >= last + REPEAT_AFTER);
         time >= self.due && (self.has_news || self.owes_key_frame || is_old)
     }
 
@@ -87,7 +88,7 @@ impl Encoder {
         if !self.is_due(time) {
             return Ok(());
         }
-        let ticks = self.note_sending(time);
+        self.note_sending(time);
         let size = self.encoding.size;
         let picture = if size_of(picture) == size && picture.format() == Pixel::YUV420P {
             picture
@@ -104,100 +105,167 @@ impl Encoder {
             );
             canvas.picture_mut()
         };
-        let is_key = std::mem::take(&mut self.owes_key_frame);
-        picture.set_kind(if is_key {
-            picture::Type::I
-        } else {
-            picture::Type::None
-        });
-        picture.set_pts(Some(ticks));
-        self.encoder.send_frame(picture)?;
-        let mut packet = Packet::empty();
-        while self.encoder.receive_packet(&mut packet).is_ok() {
-            deliver(packet.data().unwrap_or_default(), packet.is_key());
+        let is_key = std::mem::take(&mut self.owes_key_frame)
+            || time >= self.last_key_frame + BETWEEN_KEY_FRAMES;
+        let mut deliver = |data: &[u8], is_key| {
+            if is_key {
+                self.last_key_frame = time;
+            }
+            deliver(data, is_key);
+        };
+        match &mut self.codec {
+            Codec::H264(encoder) => {
+                deliver(encoder.encode(picture, time, is_key)?, is_key);
+                self.due = self.due.max(encoder.ready_at());
+            }
+            Codec::Other(encoder) => encoder.encode(picture, time, is_key, deliver)?,
         }
         Ok(())
     }
 
-    /// Gives the picture's time in the encoder's ticks.
-    fn note_sending(&mut self, time: Duration) -> i64 {
+    fn note_sending(&mut self, time: Duration) {
         let interval = self.encoding.interval;
         self.due = match self.encoding.codec {
             // Its interval is a promise for each picture, and that of the others for their mean.
             VideoCodec::H263 => time + interval - H263_SLACK,
             _ => self.due.max(time.saturating_sub(interval / 4)) + interval,
         };
-        let (first, _, last) = self.sent.unwrap_or((time, time, -1));
-        let ticks =
-            time.saturating_sub(first).as_secs_f64() / f64::from(tick_of(self.encoding.codec));
-        let ticks = (ticks.round() as i64).max(last + 1);
-        (self.sent, self.has_news) = (Some((first, time, ticks)), false);
-        ticks
+        (self.last_picture, self.has_news) = (Some(time), false);
     }
 }
 
-fn tick_of(codec: VideoCodec) -> Rational {
-    match codec {
-        VideoCodec::H263 => Rational::new(1001, 30_000),
-        _ => Rational::new(1, 1000),
-    }
-}
+#[cfg(test)]
+mod tests {
+    use video::coding::{Size, VideoLimits};
 
-/// None of these holds a picture back, and each uses one thread.
-fn settings(encoding: &Encoding) -> (&'static str, Dictionary<'static>) {
-    let (bits, level) = (
-        (encoding.kilobits * 1000).to_string(),
-        encoding.level.to_string(),
-    );
-    // Half a second, but never less than two pictures.
-    let seconds = (2.0 * encoding.interval.as_secs_f64()).max(0.5);
-    let buffer = ((f64::from(encoding.kilobits) * 1000.0 * seconds) as u32).to_string();
-    let slice_bytes = if encoding.has_small_units {
-        UNIT_BYTES
-    } else {
-        "0"
-    };
-    let (name, own): (_, &[(&str, &str)]) = match encoding.codec {
-        VideoCodec::H263 => (
-            "h263",
-            &[
-                ("b", &bits),
-                ("bt", &buffer),
-                ("qmin", "3"),
-                ("ps", UNIT_BYTES),
-            ],
-        ),
-        VideoCodec::Vp8 => (
-            "libvpx",
-            &[
-                ("b", &bits),
-                ("deadline", "realtime"),
-                ("cpu-used", "-6"),
-                ("lag-in-frames", "0"),
-                ("qmin", "4"),
-                ("static-thresh", "1"),
-            ],
-        ),
-        VideoCodec::H264 | VideoCodec::Still => (
-            "libx264",
-            &[
-                ("preset", "superfast"),
-                ("tune", "zerolatency"),
-                ("profile", "baseline"),
-                ("level", &level),
-                ("crf", "23"),
-                ("forced-idr", "1"),
-                ("sc_threshold", "0"),
-                ("slice-max-size", slice_bytes),
-            ],
-        ),
-    };
-    let mut options = Dictionary::new();
-    for (key, value) in [("threads", "1"), ("maxrate", &bits), ("bufsize", &buffer)]
-        .iter()
-        .chain(own)
-    {
-        options.set(key, value);
+    use super::*;
+    use crate::canvas::lines_of;
+    use crate::decoder::Decoder;
+
+    /// Encodes a canvas at 30 pictures a second, and decodes what comes of it.
+    struct Call {
+        canvas: Canvas,
+        encoder: Encoder,
+        decoder: Decoder,
+        time: Duration,
+        /// Each picture's bytes, and whether it is a key frame.
+        sent: Vec<(usize, bool)>,
+        seed: u32,
     }
-    (name, options)
+
+    impl Call {
+        fn new(codec: VideoCodec, size: Size, kilobits: u32) -> Self {
+            let encoding = Encoding::within(&VideoLimits::any(codec), size);
+            Self {
+                canvas: Canvas::new(size, BLACK),
+                encoder: Encoder::open(Encoding {
+                    kilobits,
+                    ..encoding
+                })
+                .unwrap(),
+                decoder: Decoder::open(codec, &[]).unwrap(),
+                time: Duration::from_secs(100),
+                sent: Vec::new(),
+                seed: 1,
+            }
+        }
+
+        fn scatter(&mut self, least: u8, spread: u32) {
+            for sample in self.canvas.picture_mut().data_mut(0) {
+                self.seed = self
+                    .seed
+                    .wrapping_mul(1_664_525)
+                    .wrapping_add(1_013_904_223);
+                *sample = least + ((self.seed >> 16) % spread) as u8;
+            }
+        }
+
+        fn step(&mut self) {
+            self.time += Duration::from_secs(1) / 30;
+            self.encoder.note_change();
+            let deliver = |data: &[u8], is_key| {
+                self.sent.push((data.len(), is_key));
+                self.decoder.push(data, self.time).unwrap();
+                assert!(self.decoder.advance().is_some());
+            };
+            self.encoder
+                .encode(self.canvas.picture_mut(), self.time, deliver)
+                .unwrap();
+        }
+
+        /// The mean difference of a sample from its original, in the plane where that is greatest.
+        fn error(&self) -> f64 {
+            let of_plane = |plane| {
+                let [sent, seen] = [self.canvas.picture(), self.decoder.picture().unwrap()]
+                    .map(|picture| lines_of(picture, plane).flatten());
+                let errors: Vec<_> = sent
+                    .zip(seen)
+                    .map(|(a, b)| f64::from(a.abs_diff(*b)))
+                    .collect();
+                errors.iter().sum::<f64>() / errors.len() as f64
+            };
+            [0, 1, 2].map(of_plane).into_iter().fold(0.0, f64::max)
+        }
+    }
+
+    #[test]
+    fn h264_follows_a_change_of_any_part_at_any_size_even_of_colour_alone() {
+        // These are equally bright.
+        let colours = [[255, 0, 0, 255], [0, 130, 0, 255]];
+        for size in [Size::new(2, 2), Size::new(38, 18), Size::new(64, 48)] {
+            let mut call = Call::new(VideoCodec::H264, size, 500);
+            for number in 0..24 {
+                let corner =
+                    [size.width, size.height].map(|side| f64::from(side * (number % 3) / 3));
+                let area = Area::between([corner[0], corner[1], 99.0, 99.0]);
+                call.canvas.fill(area, colours[number as usize % 2]);
+                call.step();
+                assert!(call.error() < 2.0, "{size:?} {number}: {}", call.error());
+            }
+        }
+    }
+
+    #[test]
+    fn h264_keeps_to_its_bit_rate_by_the_quantiser_and_past_that_by_leaving_pictures_out() {
+        for (spread, kilobits, is_whole) in [(60, 64, true), (255, 24, false)] {
+            let mut call = Call::new(VideoCodec::H264, Size::QCIF, kilobits);
+            for _ in 0..150 {
+                call.scatter(0, spread);
+                call.step();
+            }
+            let bits = 8 * call.sent.iter().map(|(bytes, _)| bytes).sum::<usize>();
+            assert!(
+                (4000..6000).contains(&(bits / kilobits as usize)),
+                "{spread}: {bits}"
+            );
+            assert_eq!(call.sent.len() == 150, is_whole, "{}", call.sent.len());
+        }
+    }
+
+    #[test]
+    fn a_still_picture_that_began_coarse_in_h264_becomes_sharp() {
+        let mut call = Call::new(VideoCodec::H264, Size::QCIF, 64);
+        call.scatter(60, 120);
+        call.step();
+        assert!(call.error() > 10.0, "{}", call.error());
+        (0..200).for_each(|_| call.step());
+        assert!(call.error() < 4.0, "{}", call.error());
+    }
+
+    #[test]
+    fn each_codec_gives_a_key_frame_every_ten_seconds_unasked() {
+        for codec in [VideoCodec::H263, VideoCodec::H264, VideoCodec::Vp8] {
+            let mut call = Call::new(codec, Size::QCIF, 100);
+            for _ in 0..45 {
+                call.step();
+                call.time += Duration::from_secs(14) / 30;
+            }
+            let keys = (0..).zip(&call.sent).filter(|(_, (_, is_key))| *is_key);
+            assert_eq!(
+                Vec::from_iter(keys.map(|(number, _)| number)),
+                [0, 21, 42],
+                "{codec}"
+            );
+        }
+    }
 }

@@ -61,6 +61,12 @@ impl Encoding {
         }
     }
 
+    /// How far a stream may run ahead of its bit rate: half a second, but never less than two pictures.
+    pub fn buffer_bits(&self) -> u32 {
+        let seconds = (2.0 * self.interval.as_secs_f64()).max(0.5);
+        (f64::from(self.kilobits) * 1000.0 * seconds) as u32
+    }
+
     /// In thousandths of a core.
     pub fn cost(&self) -> u32 {
         let for_each_million_pixels = match self.codec {
