@@ -40,8 +40,8 @@ pub(crate) struct Video {
 struct Process(Worker<Order>);
 
 impl VideoWorker for Process {
-    fn send(&mut self, order: Order, payload: Vec<u8>) -> bool {
-        self.0.send(Frame::new(order).with_payload(payload)).is_ok()
+    fn send(&mut self, orders: &mut dyn Iterator<Item = (Order, Vec<u8>)>) -> bool {
+        self.0.send_batch(orders).is_ok()
     }
 }
 

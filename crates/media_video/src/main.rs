@@ -12,9 +12,8 @@ mod overlay;
 mod scaler;
 mod title;
 
+use std::io;
 use std::process::ExitCode;
-use std::sync::mpsc;
-use std::{io, iter, thread};
 
 use video::coding::{Order, Report};
 use worker::Frame;
@@ -23,8 +22,8 @@ use crate::job::Job;
 
 /// Room for 25 cameras at 1080p.
 const MEMORY_BYTES: u64 = 2 << 30;
-/// With more orders waiting than this, the server's queue takes the rest.
-const MOST_WAITING: usize = 256;
+/// Of the orders that are waiting. Seeing them together is how the job knows that it is behind.
+const MOST_AT_ONCE: usize = 256;
 
 fn main() -> ExitCode {
     match serve() {
@@ -40,25 +39,20 @@ fn serve() -> io::Result<()> {
     let (mut receiver, sender) = worker::child::attach::<Order, Report>(MEMORY_BYTES)?;
     // A damaged camera would fill the log.
     ffmpeg_next::log::set_level(ffmpeg_next::log::Level::Quiet);
-    // Reading ahead is how the job knows that it is behind.
-    let (queue, orders) = mpsc::sync_channel(MOST_WAITING);
-    let reader = thread::spawn(move || {
-        while let Some(frame) = receiver.receive()?
-            && queue.send(frame).is_ok()
-        {}
-        Ok(())
-    });
-    // A server that has gone is noticed by the reader.
+    // A server that has gone is noticed at the next read.
     let mut job = Job::new(move |report, payload| {
         drop(sender.send(Frame::new(report).with_payload(payload)))
     });
-    while let Ok(first) = orders.recv() {
-        let waiting = iter::once(first).chain(orders.try_iter().take(MOST_WAITING));
+    loop {
+        let frames = receiver.receive_batch(MOST_AT_ONCE)?;
+        if frames.is_empty() {
+            return Ok(());
+        }
         job.carry_out(
-            waiting
+            frames
+                .into_iter()
                 .map(|frame| (frame.message, frame.payload))
                 .collect(),
         );
     }
-    (reader.join()).unwrap_or_else(|_| Err(io::Error::other("its reader has panicked")))
 }

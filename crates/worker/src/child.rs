@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -14,6 +15,9 @@ use crate::system;
 
 /// How far below the server's signalling a worker runs. The engine's threads are above both.
 const NICENESS: i32 = 5;
+/// After so many bytes, more may be waiting in the server's queue, which needs a moment to pass them on.
+const MAY_FILL_SOCKET: usize = 64 << 10;
+const REFILLING: Duration = Duration::from_millis(2);
 
 /// Lowers this process's priority, limits its heap and stacks to `memory_bytes`, and ties its life to
 /// the server's. Call it first in `main`, because only later threads inherit the priority.
@@ -50,6 +54,24 @@ impl<M: DeserializeOwned> Receiver<M> {
     /// Waits for a frame. At `None` the owner has gone, and the worker has a second to exit.
     pub fn receive(&mut self) -> io::Result<Option<Frame<M>>> {
         frame::read(&self.socket)
+    }
+
+    /// Waits for a frame, and adds those that wait behind it, up to `most`. It is empty when the owner has gone.
+    pub fn receive_batch(&mut self, most: usize) -> io::Result<Vec<Frame<M>>> {
+        let (mut frames, mut bytes) = (Vec::new(), 0);
+        while let Some(frame) = self.receive()? {
+            bytes += frame.payload.len();
+            frames.push(frame);
+            let patience = if bytes >= MAY_FILL_SOCKET {
+                REFILLING
+            } else {
+                Duration::ZERO
+            };
+            if frames.len() >= most || !system::is_readable(&self.socket, patience) {
+                break;
+            }
+        }
+        Ok(frames)
     }
 }
 

@@ -49,32 +49,63 @@ impl<M> From<M> for Frame<M> {
     }
 }
 
-/// A frame that is within the limits, and ready for the socket.
+/// One frame or several that are within the limits, and ready for the socket.
+#[derive(Default)]
 pub(crate) struct Encoded {
-    /// The header and the message.
+    /// All but the last payload.
     head: Vec<u8>,
     payload: Vec<u8>,
     files: Vec<OwnedFd>,
+    count: usize,
 }
 
 impl Encoded {
     pub(crate) fn new<M: Serialize>(frame: Frame<M>) -> io::Result<Self> {
-        let mut head = vec![0; HEADER_BYTES];
-        serde_json::to_writer(&mut head, &frame.message)?;
+        let mut encoded = Self {
+            files: frame.files,
+            ..Self::default()
+        };
+        encoded.add(&frame.message, frame.payload, encoded.files.len())?;
+        Ok(encoded)
+    }
+
+    /// Messages with their payloads.
+    pub(crate) fn batch<M: Serialize>(
+        frames: impl Iterator<Item = (M, Vec<u8>)>,
+    ) -> io::Result<Self> {
+        let mut encoded = Self::default();
+        for (message, payload) in frames {
+            encoded.add(&message, payload, 0)?;
+        }
+        Ok(encoded)
+    }
+
+    fn add(
+        &mut self,
+        message: &impl Serialize,
+        payload: Vec<u8>,
+        file_count: usize,
+    ) -> io::Result<()> {
+        self.head.append(&mut self.payload);
+        let start = self.head.len();
+        self.head.extend([0; HEADER_BYTES]);
+        serde_json::to_writer(&mut self.head, message)?;
         let counts = [
-            head.len() - HEADER_BYTES,
-            frame.payload.len(),
-            frame.files.len(),
+            self.head.len() - start - HEADER_BYTES,
+            payload.len(),
+            file_count,
         ];
         check_limits(counts)?;
-        for (field, count) in head.chunks_exact_mut(4).zip(counts) {
+        for (field, count) in self.head[start..].chunks_exact_mut(4).zip(counts) {
             field.copy_from_slice(&(count as u32).to_le_bytes());
         }
-        Ok(Self {
-            head,
-            payload: frame.payload,
-            files: frame.files,
-        })
+        (self.payload, self.count) = (payload, self.count + 1);
+        Ok(())
+    }
+
+    /// Of its frames.
+    pub(crate) fn count(&self) -> usize {
+        self.count
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -4,6 +4,7 @@
 use std::io::{self, ErrorKind, IoSlice};
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd, RawFd};
 use std::os::unix::net::UnixStream;
+use std::time::Duration;
 use std::{mem, ptr};
 
 use crate::MAX_FILES;
@@ -66,6 +67,17 @@ pub(crate) fn receive(socket: &UnixStream, into: &mut [u8]) -> io::Result<(usize
         }
         Ok((received, files))
     }
+}
+
+/// Waits for that no longer than `patience`.
+pub(crate) fn is_readable(socket: &UnixStream, patience: Duration) -> bool {
+    let mut polled = libc::pollfd {
+        fd: socket.as_raw_fd(),
+        events: libc::POLLIN,
+        revents: 0,
+    };
+    // SAFETY: `polled` is the one entry, and outlives the call.
+    unsafe { libc::poll(&mut polled, 1, patience.as_millis() as _) > 0 }
 }
 
 fn retry(mut call: impl FnMut() -> isize) -> io::Result<usize> {

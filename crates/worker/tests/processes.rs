@@ -8,7 +8,7 @@ use std::time::Duration;
 use std::{env, hint, thread};
 
 use serde::{Deserialize, Serialize};
-use worker::parent::{Event, Exit, SendError, Sighting, Worker, prepare};
+use worker::parent::{Event, Exit, QUEUE_FRAMES, SendError, Sighting, Worker, prepare};
 use worker::{Frame, MAX_PAYLOAD_BYTES, child};
 
 const PATIENCE: Duration = Duration::from_secs(20);
@@ -18,6 +18,8 @@ const MEMORY_BYTES: usize = 64 << 20;
 enum Order {
     /// Answer with the payload, followed by what is in the files.
     Echo,
+    /// Answer with the number of frames that wait behind this, up to three, and their payloads.
+    Gather,
     Hang,
     Gorge,
     Babble,
@@ -28,6 +30,7 @@ fn main() {
         return serve();
     }
     payloads_and_files_cross_in_order();
+    a_batch_crosses_together_and_counts_as_its_frames();
     a_worker_that_hangs_fills_the_queue_and_is_killed_with_its_handle();
     a_worker_dies_at_its_memory_limit_and_says_so();
     a_frame_beyond_the_limits_is_refused_either_way();
@@ -45,6 +48,13 @@ fn serve() {
                 }
                 let answer = Frame::new(count).with_payload(frame.payload);
                 answers.send(answer).unwrap();
+            }
+            Order::Gather => {
+                let batch = orders.receive_batch(3).unwrap();
+                let payloads = batch.iter().flat_map(|frame| frame.payload.clone());
+                answers
+                    .send(Frame::new(batch.len()).with_payload(payloads.collect()))
+                    .unwrap();
             }
             Order::Hang => thread::sleep(PATIENCE * 2),
             Order::Gorge => drop(hint::black_box(vec![1u8; MEMORY_BYTES])),
@@ -90,6 +100,27 @@ fn payloads_and_files_cross_in_order() {
         };
         assert!((frame.message, &frame.payload[..]) == expected);
     }
+}
+
+fn a_batch_crosses_together_and_counts_as_its_frames() {
+    let batch = |payloads: &'static [&str]| {
+        let echoes = payloads
+            .iter()
+            .map(|it| (Order::Echo, it.as_bytes().to_vec()));
+        [(Order::Gather, Vec::new())].into_iter().chain(echoes)
+    };
+    let (worker, events, _) = start("");
+    worker.send_batch(batch(&["a", "", "bc", "d"])).unwrap();
+    worker.send_batch(batch(&["e", "f"])).unwrap();
+    for expected in [(3, &b"abc"[..]), (0, b"d"), (2, b"ef")] {
+        let event = events.recv_timeout(PATIENCE).unwrap();
+        assert!(matches!(event, Event::Frame(it) if (it.message, &it.payload[..]) == expected));
+    }
+    let (unstarted, _launch) = prepare::<Order, usize>(drop).unwrap();
+    let all_but_one = (1..QUEUE_FRAMES).map(|_| (Order::Echo, Vec::new()));
+    unstarted.send_batch(all_but_one).unwrap();
+    unstarted.send_batch(batch(&["g"])).unwrap();
+    assert!(matches!(unstarted.send(Order::Echo), Err(SendError::Full)));
 }
 
 fn a_worker_that_hangs_fills_the_queue_and_is_killed_with_its_handle() {

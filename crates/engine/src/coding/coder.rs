@@ -8,10 +8,10 @@ use formats::VideoCodec;
 use video::Picture;
 use video::coding::{Encoding, Order, Report, Scene};
 
-use super::{Share, VideoCoding, VideoWorker};
+use super::link::Link;
+use super::{Share, VideoCoding};
 use crate::layout::Image;
 use crate::member::next_id;
-use crate::ring::{RingReader, ring};
 use crate::screen::{Admission, Rendition, Source, Viewer};
 
 const FRAME_TIME: Duration = Duration::from_nanos(33_333_333);
@@ -24,7 +24,6 @@ const BETWEEN_KEY_FRAMES: Duration = Duration::from_secs(1);
 const BETWEEN_KEY_FRAMES_FOR_NEWCOMERS: Duration = Duration::from_millis(300);
 /// Beyond this, a camera's timestamps are no longer believed over our clock.
 const MOST_DRIFT: Duration = Duration::from_millis(300);
-const MOST_REPORTS: usize = 256;
 
 pub(crate) struct Coder {
     number: u64,
@@ -42,31 +41,6 @@ pub(crate) struct Coder {
     has_overrun: bool,
     /// When it last had an output.
     pub(crate) used: Instant,
-}
-
-struct Link {
-    worker: Box<dyn VideoWorker>,
-    reports: RingReader<(Report, Vec<u8>)>,
-    /// A scene's pictures wait for the next other order, so that the worker decodes them at one waking.
-    held: Vec<(Order, Vec<u8>)>,
-}
-
-impl Link {
-    /// Of two pictures of one input, the later waits for the next render. Otherwise a camera whose
-    /// pictures come just about when we render would have some left out, and others shown twice.
-    fn send_after_held(&mut self, order: Order, payload: Vec<u8>) -> bool {
-        let input_of = |(order, _): &(Order, _)| match order {
-            Order::Decode { input, .. } => Some(*input),
-            _ => None,
-        };
-        let inputs: Vec<_> = self.held.iter().map(input_of).collect();
-        let is_render = matches!(order, Order::Render { .. });
-        let mut may_wait = inputs.iter().enumerate().map(|(place, input)| {
-            is_render && inputs[..place].contains(input) && !inputs[place + 1..].contains(input)
-        });
-        let due = self.held.extract_if(.., |_| may_wait.next() != Some(true));
-        (due.chain([(order, payload)])).all(|(order, payload)| self.worker.send(order, payload))
-    }
 }
 
 struct Input {
@@ -318,6 +292,10 @@ impl Coder {
         }
     }
 
+    pub(crate) fn is_render_due(&self, timeline: Duration) -> bool {
+        self.next_render.is_some_and(|due| due <= timeline)
+    }
+
     /// Each tick: has a picture made if one is due.
     pub(crate) fn keep_time(&mut self, timeline: Duration) {
         if self.outputs.is_empty() || self.link.is_none() {
@@ -395,13 +373,8 @@ impl Coder {
     }
 
     fn start(&mut self, now: Instant) {
-        let (writer, reports) = ring(MOST_REPORTS, 1);
         self.started = Some(now);
-        self.link = (self.share.coding.start)(self.number, writer).map(|worker| Link {
-            worker,
-            reports,
-            held: Vec::new(),
-        });
+        self.link = Link::start(&self.share.coding, self.number);
         for index in 0..self.outputs.len() {
             let Output { id, encoding, .. } = self.outputs[index];
             self.outputs[index].is_key_frame_due = true;
@@ -423,7 +396,7 @@ impl Coder {
             return;
         };
         if self.scene.is_some() && matches!(order, Order::Decode { .. }) {
-            return link.held.push((order, payload.to_vec()));
+            return link.hold(order, payload.to_vec());
         }
         if !link.send_after_held(order, payload.to_vec()) {
             self.has_overrun = !link.reports.is_abandoned();
@@ -441,43 +414,5 @@ impl Coder {
         for input in &mut self.inputs {
             input.viewer = Viewer::default();
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::mpsc::{Sender, channel};
-
-    use super::*;
-
-    impl VideoWorker for Sender<Vec<u8>> {
-        fn send(&mut self, _: Order, payload: Vec<u8>) -> bool {
-            Sender::send(self, payload).is_ok()
-        }
-    }
-
-    #[test]
-    fn a_camera_that_comes_about_when_we_render_has_each_picture_shown_once() {
-        let ((worker, sent), time) = (channel(), Duration::ZERO);
-        let (worker, reports) = (Box::new(worker), ring(1, 1).1);
-        let mut link = Link {
-            worker,
-            reports,
-            held: Vec::new(),
-        };
-        for arrivals in ["a", "bc", "", "d", "ef", "", "ghi", "", ""] {
-            let decode = Order::Decode {
-                input: 1,
-                codec: VideoCodec::H264,
-                time,
-            };
-            link.held
-                .extend(arrivals.bytes().map(|name| (decode.clone(), vec![name])));
-            assert!(link.send_after_held(Order::Render { time }, b"|".into()));
-        }
-        assert_eq!(
-            Vec::from_iter(sent.try_iter().flatten()),
-            b"a|b|c|d|e|f|gh|i||"
-        );
     }
 }

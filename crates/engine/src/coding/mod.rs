@@ -1,6 +1,7 @@
 //! Video that a worker process codes anew: how the engine gets a worker, and how much it may ask of them all.
 
 mod coder;
+mod link;
 mod origin;
 
 use std::sync::Arc;
@@ -14,8 +15,8 @@ use crate::ring::RingWriter;
 
 /// A worker process, which ends when this is dropped. Nothing here may wait.
 pub trait VideoWorker: Send {
-    /// False if it has ended, or is too far behind to take more.
-    fn send(&mut self, order: Order, payload: Vec<u8>) -> bool;
+    /// Each order has its payload. False if it has ended, or is too far behind to take them.
+    fn send(&mut self, orders: &mut dyn Iterator<Item = (Order, Vec<u8>)>) -> bool;
 }
 
 /// Where a worker's reports go, each with its payload. Dropping it says that the worker has ended.

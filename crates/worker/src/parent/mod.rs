@@ -82,6 +82,11 @@ impl<M: Serialize> Worker<M> {
         self.sender.send(frame)
     }
 
+    /// See [`Sender::send_batch`].
+    pub fn send_batch(&self, frames: impl Iterator<Item = (M, Vec<u8>)>) -> Result<(), SendError> {
+        self.sender.send_batch(frames)
+    }
+
     /// For other actors and threads. It does not keep the process alive.
     pub fn sender(&self) -> Sender<M> {
         self.sender.clone()

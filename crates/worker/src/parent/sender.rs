@@ -4,14 +4,14 @@ use std::marker::PhantomData;
 use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::mpsc::{self, SyncSender, TrySendError};
+use std::sync::mpsc;
 use std::{error, fmt, io};
 
 use serde::Serialize;
 
 use crate::frame::{Encoded, Frame};
 
-pub const QUEUE_FRAMES: usize = 512;
+pub const QUEUE_FRAMES: usize = 768;
 pub const QUEUE_BYTES: usize = 32 << 20;
 
 #[derive(Debug)]
@@ -37,28 +37,49 @@ impl error::Error for SendError {}
 
 pub struct Sender<M> {
     /// `None` stops the writing thread.
-    frames: SyncSender<Option<Encoded>>,
-    bytes: Arc<AtomicUsize>,
+    frames: mpsc::Sender<Option<Encoded>>,
+    backlog: Arc<Backlog>,
     messages: PhantomData<fn(M)>,
 }
 
 pub(super) struct Queue {
     frames: mpsc::Receiver<Option<Encoded>>,
-    bytes: Arc<AtomicUsize>,
-    stop: SyncSender<Option<Encoded>>,
+    backlog: Arc<Backlog>,
+    stop: mpsc::Sender<Option<Encoded>>,
+}
+
+/// What is queued, or being written.
+#[derive(Default)]
+struct Backlog {
+    frames: AtomicUsize,
+    bytes: AtomicUsize,
+}
+
+impl Backlog {
+    /// False if there was no room. A batch needs room for its first frame, and for all its bytes.
+    fn add(&self, frames: usize, bytes: usize) -> bool {
+        let frames_before = self.frames.fetch_add(frames, Ordering::Relaxed);
+        let bytes = self.bytes.fetch_add(bytes, Ordering::Relaxed) + bytes;
+        frames_before < QUEUE_FRAMES && bytes <= QUEUE_BYTES
+    }
+
+    fn remove(&self, frames: usize, bytes: usize) {
+        self.frames.fetch_sub(frames, Ordering::Relaxed);
+        self.bytes.fetch_sub(bytes, Ordering::Relaxed);
+    }
 }
 
 pub(super) fn queue<M>() -> (Sender<M>, Queue) {
-    let (frames, receiver) = mpsc::sync_channel(QUEUE_FRAMES);
-    let bytes = Arc::default();
+    let (frames, receiver) = mpsc::channel();
+    let backlog = Arc::default();
     let queue = Queue {
         frames: receiver,
-        bytes: Arc::clone(&bytes),
+        backlog: Arc::clone(&backlog),
         stop: frames.clone(),
     };
     let sender = Sender {
         frames,
-        bytes,
+        backlog,
         messages: PhantomData,
     };
     (sender, queue)
@@ -67,25 +88,33 @@ pub(super) fn queue<M>() -> (Sender<M>, Queue) {
 impl<M: Serialize> Sender<M> {
     /// Queues a frame. It allocates but never waits, so an engine thread may call it.
     pub fn send(&self, frame: impl Into<Frame<M>>) -> Result<(), SendError> {
-        let encoded = Encoded::new(frame.into()).map_err(SendError::Refused)?;
-        let length = encoded.len();
-        let result = if self.bytes.fetch_add(length, Ordering::Relaxed) + length > QUEUE_BYTES {
-            Err(SendError::Full)
+        self.enqueue(Encoded::new(frame.into()))
+    }
+
+    /// As [`Self::send`], for messages with their payloads. All go or none, and wake each thread on the way once.
+    pub fn send_batch(&self, frames: impl Iterator<Item = (M, Vec<u8>)>) -> Result<(), SendError> {
+        self.enqueue(Encoded::batch(frames))
+    }
+
+    fn enqueue(&self, encoded: io::Result<Encoded>) -> Result<(), SendError> {
+        let encoded = encoded.map_err(SendError::Refused)?;
+        let (frames, bytes) = (encoded.count(), encoded.len());
+        let result = if self.backlog.add(frames, bytes) {
+            self.frames
+                .send(Some(encoded))
+                .map_err(|_| SendError::Ended)
         } else {
-            (self.frames.try_send(Some(encoded))).map_err(|error| match error {
-                TrySendError::Full(_) => SendError::Full,
-                TrySendError::Disconnected(_) => SendError::Ended,
-            })
+            Err(SendError::Full)
         };
         if result.is_err() {
-            self.bytes.fetch_sub(length, Ordering::Relaxed);
+            self.backlog.remove(frames, bytes);
         }
         result
     }
 
     /// What is not yet written, by which a sender can shed load before the queue is full.
     pub fn queued_bytes(&self) -> usize {
-        self.bytes.load(Ordering::Relaxed)
+        self.backlog.bytes.load(Ordering::Relaxed)
     }
 }
 
@@ -93,17 +122,17 @@ impl<M> Clone for Sender<M> {
     fn clone(&self) -> Self {
         Self {
             frames: self.frames.clone(),
-            bytes: Arc::clone(&self.bytes),
+            backlog: Arc::clone(&self.backlog),
             messages: PhantomData,
         }
     }
 }
 
 impl Queue {
-    /// Call the result after closing the socket. A full queue needs no word: its next write fails.
+    /// Call the result after closing the socket.
     pub(super) fn stopper(&self) -> impl FnOnce() + use<> {
         let stop = self.stop.clone();
-        move || drop(stop.try_send(None))
+        move || drop(stop.send(None))
     }
 
     pub(super) fn write_to(self, socket: &UnixStream) {
@@ -111,7 +140,7 @@ impl Queue {
             if frame.write(socket).is_err() {
                 break;
             }
-            self.bytes.fetch_sub(frame.len(), Ordering::Relaxed);
+            self.backlog.remove(frame.count(), frame.len());
         }
     }
 }
