@@ -105,6 +105,16 @@ impl Viewer {
     }
 }
 
+/// How soon a camera's pictures are wanted.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Demand {
+    #[default]
+    None,
+    /// By the time that a scene is next drawn.
+    Composed,
+    AtOnce,
+}
+
 /// A member's part in the island's video.
 #[derive(Default)]
 pub(crate) struct Screen {
@@ -113,8 +123,8 @@ pub(crate) struct Screen {
     pub(crate) wants_key_frame: bool,
     /// What this member's own dialogs show in this step.
     pub(crate) dialog_shows: Option<VideoCodec>,
-    /// Whether anyone wants or gets this member's camera.
-    pub(crate) is_watched: bool,
+    /// For this member's camera.
+    pub(crate) demand: Demand,
     /// By a leg's SDP.
     pub(crate) is_sending: bool,
     pub(crate) limits: Option<Box<VideoLimits>>,

@@ -20,7 +20,7 @@ mod transport;
 mod video;
 pub mod virtual_link;
 
-pub use self::video::VideoTrack;
+pub use self::video::{OutgoingPicture, VideoTrack};
 pub use audio::{AudioTrack, ModemPacket};
 pub use channel::{AudioChannel, Channel, VideoChannel};
 pub use dtmf::{DoubledDigits, DtmfSignal, DtmfTones};

@@ -1,6 +1,7 @@
 //! Legs and mixers that streams hold together. An island is stepped as a whole, on one thread.
 
 mod bridge;
+mod channels;
 mod feedback;
 mod pictures;
 mod renditions;
@@ -44,6 +45,8 @@ pub(crate) struct Island {
     stream_indices: BTreeMap<StreamId, usize>,
     /// The video streams that end at a leg.
     viewings: Vec<usize>,
+    /// One for each member, while there is video.
+    video_turns: Vec<channels::Turn>,
     /// The sources of video that are in use.
     origins: BTreeMap<Source, Origin>,
     coding: Option<Arc<VideoCoding>>,
@@ -151,7 +154,7 @@ impl Island {
                 leg.speak(&mut member.patches, streams, &mut member.events, tick);
                 leg.pass_on_notices(&mut member.events, now);
                 if tick.wants_key_frame {
-                    pictures::ask_for_key_frame(member, now);
+                    channels::ask_for_key_frame(member, now);
                 }
             });
         }

@@ -3,11 +3,12 @@
 use std::time::{Duration, Instant};
 
 use formats::VideoCodec;
-use rtp::VideoChannel;
+use rtp::OutgoingPicture;
 use video::Picture;
 
 use super::Island;
-use crate::member::{Body, Member};
+use super::channels::{Turn, ask_for_key_frame};
+use crate::member::Body;
 use crate::patch::Tick;
 use crate::scratch::Scratch;
 use crate::screen::{Admission, Rendition, Source, Viewer};
@@ -19,9 +20,9 @@ const MOST_AGE: Duration = Duration::from_millis(800);
 
 /// One time by two clocks.
 #[derive(Clone, Copy)]
-struct Moment {
-    now: Instant,
-    timeline: Duration,
+pub(super) struct Moment {
+    pub(super) now: Instant,
+    pub(super) timeline: Duration,
 }
 
 impl Island {
@@ -29,7 +30,10 @@ impl Island {
     pub(super) fn restore_pictures(&mut self) {
         let first = self.members.first().filter(|_| self.has_video);
         self.coding = first.and_then(|member| member.screen_ref().coding.clone());
-        if !self.has_video {
+        self.video_turns.clear();
+        if self.has_video {
+            self.video_turns.resize(self.members.len(), Turn::default());
+        } else {
             self.origins.clear();
         }
         // A plain bridge runs no dialogs, and so would never learn that they show nothing.
@@ -46,48 +50,9 @@ impl Island {
     pub(super) fn move_pictures(&mut self, now: Instant, scratch: &mut Scratch) {
         let timeline = scratch.tools.timeline(now);
         let moment = Moment { now, timeline };
-        for index in 0..self.members.len() {
-            let (reel, member) = (&mut scratch.tools.reel, &mut self.members[index]);
-            let Some(codec) = member.leg().and_then(|leg| leg.video_codec()) else {
-                continue;
-            };
-            reel.clear();
-            member.guard(|member| {
-                let is_used = member.screen().is_watched || !member.patches.is_empty();
-                let Some(mut video) = video_channel(member) else {
-                    return;
-                };
-                video.receive(now, &mut scratch.inbox, |picture| {
-                    if is_used {
-                        reel.push(picture);
-                    }
-                });
-                if video.take_damage() && is_used {
-                    video.request_key_frame(now);
-                }
-                for picture in reel.pictures() {
-                    let patches = member.patches.iter_mut();
-                    patches.for_each(|patch| patch.watch(codec, picture));
-                    if picture.key {
-                        member.screen().key_frame_came();
-                    }
-                }
-            });
-            if member.screen().is_watched {
-                let source = Source::Camera(member.id);
-                for picture in reel.pictures() {
-                    self.take_picture(source, codec, picture, moment);
-                }
-            }
-        }
+        self.read_cameras(moment, scratch);
         self.move_coded_pictures(moment);
-        for member in &mut self.members {
-            member.guard(|member| {
-                if let Some(mut video) = video_channel(member) {
-                    video.flush(now);
-                }
-            });
-        }
+        self.flush_video(now);
     }
 
     /// Shows what a member's nodes played in this step, and gets them the key frame they asked for.
@@ -119,7 +84,7 @@ impl Island {
     }
 
     /// A picture that shows its source to be beyond a viewer's limits does not reach that viewer.
-    fn take_picture(
+    pub(super) fn take_picture(
         &mut self,
         source: Source,
         codec: VideoCodec,
@@ -196,7 +161,8 @@ impl Island {
             let resumes = is_file && viewer.showing().is_none_or(|old| old.source != from.source);
             viewer.admit(from, picture.key || resumes)
         };
-        for member in &mut self.members {
+        let mut outgoing = OutgoingPicture::new(picture);
+        for (member, turn) in self.members.iter_mut().zip(&mut self.video_turns) {
             for index in 0..member.screen().recordings.len() {
                 let (limits, viewer) = &mut member.screen().recordings[index];
                 if limits.codec == codec && admit(viewer) != Admission::Refused {
@@ -218,7 +184,9 @@ impl Island {
                         if admission == Admission::Switched {
                             video.restart_timeline();
                         }
-                        video.send(moment.now.checked_sub(age).unwrap_or(moment.now), picture);
+                        let taken = moment.now.checked_sub(age).unwrap_or(moment.now);
+                        video.send_shared(taken, &mut outgoing);
+                        turn.bring_forward();
                     }
                 }
                 Body::Mixer(_) => {
@@ -231,21 +199,4 @@ impl Island {
             coder.feed(from, codec, picture, moment.timeline);
         }
     }
-}
-
-/// For one who waits from step to step: asks now and then, not each time.
-pub(super) fn ask_for_key_frame(camera: &mut Member, now: Instant) {
-    if camera.screen().may_ask(now) {
-        request_key_frame(camera, now);
-    }
-}
-
-pub(super) fn request_key_frame(camera: &mut Member, now: Instant) {
-    if let Some(mut video) = video_channel(camera) {
-        video.request_key_frame(now);
-    }
-}
-
-pub(super) fn video_channel(member: &mut Member) -> Option<VideoChannel<'_>> {
-    member.leg_mut()?.media.video_channel()
 }

@@ -6,11 +6,11 @@ use formats::VideoCodec;
 use video::coding::{Encoding, VideoLimits, decoding_cost};
 
 use super::Island;
-use super::pictures::{ask_for_key_frame, request_key_frame, video_channel};
+use super::channels::{ask_for_key_frame, request_key_frame, video_channel};
 use crate::VideoNotice;
 use crate::coding::{Coder, Origin};
 use crate::member::Member;
-use crate::screen::{Rendition, Source, Viewer};
+use crate::screen::{Demand, Rendition, Source, Viewer};
 
 /// A worker outlives its last viewer by this, since speakers and clips take turns.
 const IDLE_LIFE: Duration = Duration::from_secs(3);
@@ -39,7 +39,7 @@ impl Island {
     /// Once a period: who should see what, what has to be coded for that, and who owes a key frame.
     pub(super) fn choose_pictures(&mut self, now: Instant) {
         for index in 0..self.members.len() {
-            self.members[index].screen().is_watched = false;
+            self.members[index].screen().demand = Demand::None;
             self.look_at_inputs(index);
             self.follow_speakers(index, now);
         }
@@ -102,7 +102,7 @@ impl Island {
         };
         viewer.want(wanted, |old| self.may_linger(index, old));
         self.members[index].screen().viewer = viewer;
-        self.serve(viewer, has_lost_picture, now);
+        self.serve(viewer, Demand::AtOnce, has_lost_picture, now);
     }
 
     fn choose_for_recordings(&mut self, index: usize, now: Instant) {
@@ -132,7 +132,7 @@ impl Island {
             needs.limits.size = limits.size.or(self.size_of(Source::Layout(id)));
             let wanted = self.choose(index, viewer, needs, now, source);
             viewer.want(wanted, |old| is_mixer && self.may_linger(index, old));
-            self.serve(*viewer, false, now);
+            self.serve(*viewer, Demand::AtOnce, false, now);
             if let Some(rendition) = viewer.showing().filter(|_| wish.awaits_key_frame) {
                 self.get_key_frame(rendition, true, now);
             }
@@ -231,13 +231,19 @@ impl Island {
     }
 
     /// Keeps what the viewer gets or waits for running, and gets it the key frame that it needs.
-    pub(super) fn serve(&mut self, viewer: Viewer, has_lost_picture: bool, now: Instant) {
+    pub(super) fn serve(
+        &mut self,
+        viewer: Viewer,
+        demand: Demand,
+        has_lost_picture: bool,
+        now: Instant,
+    ) {
         for Rendition { source, output } in viewer.renditions() {
             let coder = self.origin(source, now).and_then(|it| it.coder.as_mut());
             if let Some((coder, output)) = coder.zip(output) {
                 coder.keep(output);
             } else if let Some(camera) = self.camera(source) {
-                camera.screen().is_watched = true;
+                camera.screen().demand = camera.screen().demand.max(demand);
             }
         }
         if let Some(awaited) = viewer.awaited() {

@@ -8,7 +8,7 @@ use video::coding::{Area, Decoration, Pane, Scene, Size, decoding_cost};
 use super::Island;
 use crate::coding::Coder;
 use crate::layout::{Image, Region, Visual};
-use crate::screen::{Source, Viewer};
+use crate::screen::{Demand, Source, Viewer};
 use crate::stream::StreamState;
 
 /// The input of a coder that has only one.
@@ -26,6 +26,11 @@ struct Plan {
 impl Island {
     pub(super) fn choose_for_coder(&mut self, source: Source, now: Instant) {
         let plan = self.plan(source).unwrap_or_default();
+        let demand = if source.is_drawn() {
+            Demand::Composed
+        } else {
+            Demand::AtOnce
+        };
         let (mut viewers, mut cost) = (Vec::new(), 0);
         for &(id, from) in &plan.inputs {
             let (mut viewer, is_damaged) = self
@@ -33,7 +38,7 @@ impl Island {
                 .map(|it| it.input(id))
                 .unwrap_or_default();
             viewer.want(self.decodable_rendition(from, now), |_| false);
-            self.serve(viewer, is_damaged, now);
+            self.serve(viewer, demand, is_damaged, now);
             viewers.push((id, viewer));
             cost += self.size_of(from).map_or(0, decoding_cost);
         }

@@ -16,6 +16,7 @@ mod polled_bridges;
 mod queueing;
 mod recording;
 mod rig;
+mod scenes;
 mod sharing;
 mod signals;
 mod threads;

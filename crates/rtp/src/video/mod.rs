@@ -2,6 +2,7 @@
 
 mod ceiling;
 mod estimate;
+mod outgoing;
 mod pacer;
 mod reorder;
 mod repair;
@@ -18,6 +19,7 @@ use crate::stream::Addition;
 use crate::{Inbox, Notice, Statistics, VideoChannel};
 use ceiling::Ceiling;
 use estimate::Estimate;
+pub use outgoing::OutgoingPicture;
 use pacer::Pacer;
 use reorder::Reorder;
 use repair::{Asker, History};
@@ -28,11 +30,12 @@ const MOST_BATCHES: usize = 8;
 /// A peer that has sent no video for so long is read less often, since it only sends RTCP.
 const QUIET: Duration = Duration::from_secs(1);
 const BETWEEN_QUIET_READS: Duration = Duration::from_millis(60);
-/// A NACK cannot wait as long.
-const BETWEEN_READS_FOR_NACK: Duration = Duration::from_millis(20);
+/// A NACK cannot wait as long, and a camera would fill its socket.
+const SHORT_REST: Duration = Duration::from_millis(20);
 const BETWEEN_REQUESTS: Duration = Duration::from_secs(1);
 
-/// Its owner calls [`receive`](VideoChannel::receive) and [`flush`](VideoChannel::flush) every 5 ms.
+/// Its owner calls [`receive`](VideoChannel::receive) and [`flush`](VideoChannel::flush) every 5 ms, or
+/// from its [`next_turn`](VideoChannel::next_turn) on.
 #[derive(Default)]
 pub struct VideoTrack {
     format: Option<VideoFormat>,
@@ -185,7 +188,7 @@ impl VideoChannel<'_> {
         link.exchange_reports(now, inbox);
         let is_quiet = now >= *track.last_packet.get_or_insert(now) + QUIET;
         let pause = if feedback.nack {
-            BETWEEN_READS_FOR_NACK
+            SHORT_REST
         } else {
             BETWEEN_QUIET_READS
         };
@@ -195,12 +198,17 @@ impl VideoChannel<'_> {
     /// Queues a picture for `flush`. If one has to be dropped, as during a hold,
     /// [`Notice::KeyFrameWanted`] follows when sending resumes without a key frame.
     pub fn send(&mut self, now: Instant, picture: &Picture) {
+        self.send_shared(now, &mut OutgoingPicture::new(picture));
+    }
+
+    /// As [`Self::send`], for a picture that others get too.
+    pub fn send_shared(&mut self, now: Instant, outgoing: &mut OutgoingPicture<'_>) {
         let (track, link) = (&mut *self.track, &self.link);
         let format = track.format.as_ref().filter(|_| link.may_send());
         let queued =
-            format.is_some_and(|format| track.pacer.queue(now, picture, format, link.sender()));
+            format.is_some_and(|format| track.pacer.queue(now, outgoing, format, link.sender()));
         let missed = mem::replace(&mut track.peer_missed_picture, !queued);
-        track.key_frame_wanted |= missed && queued && !picture.key;
+        track.key_frame_wanted |= missed && queued && !outgoing.picture.key;
     }
 
     /// Sends the next few packets, and a request for a key frame whose time has come.
@@ -213,6 +221,21 @@ impl VideoChannel<'_> {
             (track.ceiling).follow(estimate, link.sender().payload_bytes, now);
         }
         self.send_request(now);
+    }
+
+    /// When it next needs `receive` and `flush`, unless it is sent a picture before.
+    /// `is_urgent` says that the peer's pictures are wanted the moment that they come.
+    pub fn next_turn(&self, now: Instant, is_urgent: bool) -> Instant {
+        let track = &*self.track;
+        if !track.pacer.is_empty() || track.reorder.missing().next().is_some() {
+            return now;
+        }
+        let rest = if is_urgent {
+            Duration::ZERO
+        } else {
+            SHORT_REST
+        };
+        track.next_read.unwrap_or(now + rest)
     }
 
     /// What the peer last said, by REMB, that it can take in a second.

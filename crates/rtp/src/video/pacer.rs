@@ -4,15 +4,13 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use formats::{ClockRate, VideoFormat};
-use video::Picture;
 
+use super::outgoing::{OutgoingPicture, Payload};
 use super::repair::History;
 use crate::packet::{Header, Timestamp};
 use crate::stream::Sender;
 use crate::transport::Link;
 
-/// Leaves room for SRTP, IPv6 and a tunnel within 1,500 bytes.
-const LARGEST_PAYLOAD: usize = 1200;
 /// Flushes of 5 ms within one picture at 30 a second.
 const FLUSHES_A_PICTURE: usize = 6;
 /// So many packets at once trouble no router. It is TCP's first window (RFC 6928).
@@ -27,8 +25,7 @@ pub(super) struct Pacer {
     /// What is added to a picture's time, in ticks, to give its timestamp.
     offset: Option<Timestamp>,
     highest: Option<Timestamp>,
-    waiting: VecDeque<(Header, Vec<u8>)>,
-    spare: Vec<Vec<u8>>,
+    waiting: VecDeque<(Header, Payload)>,
     burst: usize,
 }
 
@@ -41,37 +38,30 @@ impl Pacer {
         self.waiting.clear();
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     /// False if there is no room.
     pub(super) fn queue(
         &mut self,
         now: Instant,
-        picture: &Picture,
+        outgoing: &mut OutgoingPicture<'_>,
         format: &VideoFormat,
         sender: &Sender,
     ) -> bool {
         if self.waiting.len() >= MOST_WAITING {
             return false;
         }
-        let timestamp = self.stamp(picture.time, sender.timestamp_at(now));
-        video::packetize(
-            format.packing,
-            picture,
-            LARGEST_PAYLOAD,
-            |head, body, marker| {
-                let mut payload = self.spare.pop().unwrap_or_default();
-                head.clone_into(&mut payload);
-                payload.extend_from_slice(body);
-                let payload_type = format.payload_type;
-                self.waiting.push_back((
-                    Header {
-                        payload_type,
-                        marker,
-                        timestamp,
-                    },
-                    payload,
-                ));
-            },
-        );
+        let timestamp = self.stamp(outgoing.picture.time, sender.timestamp_at(now));
+        for payload in outgoing.payloads(format.packing) {
+            let header = Header {
+                payload_type: format.payload_type,
+                marker: payload.marker,
+                timestamp,
+            };
+            self.waiting.push_back((header, payload));
+        }
         self.burst = self
             .waiting
             .len()
@@ -88,15 +78,13 @@ impl Pacer {
     ) {
         for (header, payload) in self.waiting.drain(..self.burst.min(self.waiting.len())) {
             if !link.may_send() {
-                self.spare.push(payload);
                 continue;
             }
             let sequence = link.sender_mut().take_sequence();
-            link.send_numbered(now, header, sequence, &payload);
-            self.spare.extend(match &mut history {
-                Some(history) => history.keep(header, sequence, payload, now),
-                None => Some(payload),
-            });
+            link.send_numbered(now, header, sequence, payload.bytes());
+            if let Some(history) = &mut history {
+                history.keep(header, sequence, payload, now);
+            }
         }
     }
 

@@ -5,6 +5,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
+use super::outgoing::Payload;
 use super::reorder::Reorder;
 use crate::packet::{Header, Sequence};
 use crate::stream::{Addition, Nack};
@@ -35,7 +36,7 @@ pub(super) struct History(VecDeque<Sent>);
 struct Sent {
     header: Header,
     sequence: Sequence,
-    payload: Vec<u8>,
+    payload: Payload,
     at: Instant,
     repeats: u8,
 }
@@ -67,17 +68,16 @@ impl Asker {
 }
 
 impl History {
-    /// Takes a packet that has just left. Gives back the buffer of one that is too old to repeat.
+    /// Takes a packet that has just left.
     pub(super) fn keep(
         &mut self,
         header: Header,
         sequence: Sequence,
-        payload: Vec<u8>,
+        payload: Payload,
         now: Instant,
-    ) -> Option<Vec<u8>> {
+    ) {
         let is_full = self.0.len() == MOST_KEPT;
-        let oldest = self
-            .0
+        self.0
             .pop_front_if(|oldest| is_full || now >= oldest.at + HISTORY);
         self.0.push_back(Sent {
             header,
@@ -86,7 +86,6 @@ impl History {
             at: now,
             repeats: 0,
         });
-        Some(oldest?.payload)
     }
 
     pub(super) fn repeat(&mut self, now: Instant, link: &mut Link<'_>) {
@@ -98,7 +97,7 @@ impl History {
                 && sent.repeats < MOST_REPEATS
             {
                 sent.repeats += 1;
-                link.send_numbered(now, sent.header, sequence, &sent.payload);
+                link.send_numbered(now, sent.header, sequence, sent.payload.bytes());
             }
         }
         link.feedback().asked = asked;

@@ -137,6 +137,27 @@ impl VideoCall {
 }
 
 #[test]
+fn a_channel_rests_unless_its_pictures_are_urgent_or_packets_wait_or_are_missing() {
+    let mut call = VideoCall::plain();
+    let rests = |call: &mut VideoCall| {
+        [true, false]
+            .map(|is_urgent| video(&mut call.media).next_turn(call.now, is_urgent) - call.now)
+    };
+    call.film(&CLIP[..3]);
+    assert_eq!(rests(&mut call), [ms(0), ms(20)]);
+    video(&mut call.media).send(call.now, &CLIP[0]);
+    assert_eq!(rests(&mut call), [ms(0); 2]);
+    call.run(40);
+    assert_eq!(rests(&mut call), [ms(0), ms(20)]);
+    call.phone.packet(96, false, 0, b"lost");
+    call.film(&CLIP[3..4]);
+    assert_eq!(rests(&mut call), [ms(0); 2]);
+    call.run(1100);
+    let [urgent, unhurried] = rests(&mut call);
+    assert!(urgent == unhurried && urgent > ms(0), "{urgent:?}");
+}
+
+#[test]
 fn reordered_and_duplicated_packets_give_every_picture_at_its_time() {
     let mut call = VideoCall::plain();
     call.film(&CLIP[..1]);
