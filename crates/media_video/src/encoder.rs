@@ -226,20 +226,36 @@ mod tests {
     }
 
     #[test]
-    fn h264_keeps_to_its_bit_rate_by_the_quantiser_and_past_that_by_leaving_pictures_out() {
-        for (spread, kilobits, is_whole) in [(60, 64, true), (255, 24, false)] {
+    fn h264_keeps_to_its_bit_rate_and_to_most_of_its_frame_rate_even_for_noise() {
+        for (spread, kilobits, least_pictures) in [(60, 64, 150), (255, 24, 120)] {
             let mut call = Call::new(VideoCodec::H264, Size::QCIF, kilobits);
             for _ in 0..150 {
                 call.scatter(0, spread);
                 call.step();
             }
             let bits = 8 * call.sent.iter().map(|(bytes, _)| bytes).sum::<usize>();
-            assert!(
-                (4000..6000).contains(&(bits / kilobits as usize)),
-                "{spread}: {bits}"
-            );
-            assert_eq!(call.sent.len() == 150, is_whole, "{}", call.sent.len());
+            let milliseconds = bits / kilobits as usize;
+            assert!((3000..5600).contains(&milliseconds), "{spread}: {bits}");
+            assert!(call.sent.len() >= least_pictures, "{}", call.sent.len());
         }
+    }
+
+    #[test]
+    fn h264_leaves_pictures_out_where_no_quantiser_is_coarse_enough() {
+        let mut call = Call::new(VideoCodec::H264, Size::QCIF, 8);
+        call.scatter(0, 255);
+        for _ in 0..150 {
+            call.encoder.ask_for_key_frame();
+            call.step();
+        }
+        let bits = 8 * call
+            .sent
+            .iter()
+            .skip(1)
+            .map(|(bytes, _)| bytes)
+            .sum::<usize>();
+        assert!((3000..5600).contains(&(bits / 8)), "{bits}");
+        assert!(call.sent.len() < 100, "{}", call.sent.len());
     }
 
     #[test]

@@ -11,7 +11,8 @@ use super::complexity::Complexity;
 
 /// A finer quantiser is not worth its bits in a call.
 pub(super) const FINEST: u8 = 23;
-pub(super) const COARSEST: u8 = 51;
+/// Past 51, where H.264 ends, x264 drops ever more detail. That keeps even noise to the bit rate.
+pub(super) const COARSEST: u8 = 69;
 /// So many steps of the quantiser halve a picture's bits. Films and test patterns show 5 to 8.
 const STEPS_TO_HALVE: f64 = 7.0;
 /// At the finest quantiser. Films show 0.09 to 0.14.

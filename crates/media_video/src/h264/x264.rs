@@ -31,8 +31,8 @@ pub(super) struct X264 {
 impl X264 {
     /// It holds no picture back, uses one thread, and makes a key frame only when it is told to.
     pub(super) fn open(encoding: &Encoding) -> Result<Self, Error> {
-        // x264 keeps quantisers between those that these ratios give to I and B pictures.
-        let ratio = (f64::from(COARSEST - FINEST) / 6.0 / 2.0).exp2();
+        // x264 keeps quantisers between those that these ratios give to I and B pictures. It takes none over 10, so they are below 1.
+        let ratio = (f64::from(COARSEST - FINEST) / -6.0 / 2.0).exp2();
         let slice_bytes = if encoding.has_small_units {
             UNIT_BYTES
         } else {
