@@ -17,13 +17,11 @@ pub(super) struct Turn {
     at: Option<Instant>,
     /// Its camera is also read whenever a scene is drawn.
     is_composed: bool,
+    /// It has been sent a picture in this tick.
+    pub(super) needs_flush: bool,
 }
 
 impl Turn {
-    pub(super) fn bring_forward(&mut self) {
-        self.at = None;
-    }
-
     fn has_come(self, now: Instant) -> bool {
         self.at.is_none_or(|at| at <= now)
     }
@@ -36,7 +34,7 @@ impl Island {
         for index in 0..self.members.len() {
             let turn = &mut self.video_turns[index];
             if will_draw && turn.is_composed {
-                turn.bring_forward();
+                turn.at = None;
             }
             if turn.has_come(moment.now) {
                 self.read_camera(index, moment, scratch);
@@ -47,16 +45,23 @@ impl Island {
     /// Sends what is due, and gives each member that had its turn the next.
     pub(super) fn flush_video(&mut self, now: Instant) {
         let turns = self.video_turns.iter_mut().zip(&mut self.members);
-        for (turn, member) in turns.filter(|(turn, _)| turn.has_come(now)) {
+        for (turn, member) in turns.filter(|(turn, _)| turn.needs_flush || turn.has_come(now)) {
             let demand = member.screen().demand;
             let is_urgent = demand == Demand::AtOnce || !member.patches.is_empty();
-            (turn.at, turn.is_composed) = (Some(now + LONG_PERIOD), demand == Demand::Composed);
+            let mut next = now + LONG_PERIOD;
             member.guard(|member| {
                 if let Some(mut video) = video_channel(member) {
                     video.flush(now);
-                    turn.at = Some(video.next_turn(now, is_urgent));
+                    next = video.next_turn(now, is_urgent);
                 }
             });
+            // Sending does not put off a reading that is still to come.
+            let pending = turn.at.filter(|&at| at > now);
+            *turn = Turn {
+                at: Some(pending.map_or(next, |at| at.min(next))),
+                is_composed: demand == Demand::Composed,
+                needs_flush: false,
+            };
         }
     }
 

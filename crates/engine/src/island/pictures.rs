@@ -186,7 +186,7 @@ impl Island {
                         }
                         let taken = moment.now.checked_sub(age).unwrap_or(moment.now);
                         video.send_shared(taken, &mut outgoing);
-                        turn.bring_forward();
+                        turn.needs_flush = true;
                     }
                 }
                 Body::Mixer(_) => {

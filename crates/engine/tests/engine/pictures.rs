@@ -75,6 +75,19 @@ impl<const N: usize> Studio<N> {
 }
 
 #[test]
+fn a_viewer_that_gets_a_picture_in_every_tick_is_still_heard_when_it_asks_for_a_key_frame() {
+    let mut rig = Rig::new();
+    let [viewer, source] = [(); 2].map(|()| rig.video_call(H264));
+    rig.camera(&source).frame_time_ms = 5;
+    let _video = link(source.end(), viewer.end(), StreamKind::Video);
+    rig.run(2500);
+    let before = rig.camera(&source).requests.len();
+    rig.camera(&viewer).wants_key_frame = true;
+    rig.run(100);
+    assert_eq!(rig.camera(&source).requests.len(), before + 1);
+}
+
+#[test]
 fn video_crosses_a_join_from_a_key_frame_until_the_unjoin() {
     let mut rig = Rig::new();
     let [a, b, unlike] = [H264, H264, H263].map(|codec| rig.video_call(codec));

@@ -12,7 +12,6 @@ use video::Picture;
 use super::phone::{Packet, header};
 
 const PAYLOAD_TYPE: u8 = 97;
-const FRAME_TIME_MS: u128 = 50;
 const PLI: [u8; 12] = [0x81, 206, 0, 2, b's', b's', b'r', b'c', 0, 0, 0, 0];
 const EMPTY_REPORT: [u8; 8] = [0x80, 201, 0, 1, b's', b's', b'r', b'c'];
 
@@ -32,6 +31,7 @@ pub(crate) struct Camera {
     codec: VideoCodec,
     label: u8,
     sequence: u16,
+    pub(crate) frame_time_ms: u128,
     pub(crate) asked_by: KeyFrameRequest,
     /// It makes a key frame only at first, and when it is asked and obeys.
     pub(crate) obeys: bool,
@@ -82,6 +82,7 @@ impl Camera {
             codec,
             label,
             sequence: 0,
+            frame_time_ms: 50,
             asked_by: KeyFrameRequest::Pli,
             obeys: true,
             owes_key_frame: true,
@@ -129,7 +130,7 @@ impl Camera {
                 .rtcp
                 .send(now, &[&EMPTY_REPORT[..], &PLI].concat(), to);
         }
-        if !elapsed.as_millis().is_multiple_of(FRAME_TIME_MS) {
+        if !elapsed.as_millis().is_multiple_of(self.frame_time_ms) {
             return;
         }
         let units = units(
