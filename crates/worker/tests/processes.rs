@@ -116,11 +116,13 @@ fn a_batch_crosses_together_and_counts_as_its_frames() {
         let event = events.recv_timeout(PATIENCE).unwrap();
         assert!(matches!(event, Event::Frame(it) if (it.message, &it.payload[..]) == expected));
     }
-    let (unstarted, _launch) = prepare::<Order, usize>(drop).unwrap();
+    let (unstarted, launch) = prepare::<Order, usize>(drop).unwrap();
     let all_but_one = (1..QUEUE_FRAMES).map(|_| (Order::Echo, Vec::new()));
     unstarted.send_batch(all_but_one).unwrap();
     unstarted.send_batch(batch(&["g"])).unwrap();
     assert!(matches!(unstarted.send(Order::Echo), Err(SendError::Full)));
+    drop(launch);
+    assert!(matches!(unstarted.send(Order::Echo), Err(SendError::Ended)));
 }
 
 fn a_worker_that_hangs_fills_the_queue_and_is_killed_with_its_handle() {

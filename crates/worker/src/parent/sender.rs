@@ -137,9 +137,19 @@ impl Queue {
 
     pub(super) fn write_to(self, socket: &UnixStream) {
         while let Ok(Some(frame)) = self.frames.recv() {
-            if frame.write(socket).is_err() {
+            let outcome = frame.write(socket);
+            self.backlog.remove(frame.count(), frame.len());
+            if outcome.is_err() {
                 break;
             }
+        }
+    }
+}
+
+impl Drop for Queue {
+    /// Or a worker that has ended would seem full.
+    fn drop(&mut self) {
+        for frame in self.frames.try_iter().flatten() {
             self.backlog.remove(frame.count(), frame.len());
         }
     }
