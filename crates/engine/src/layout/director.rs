@@ -41,6 +41,8 @@ pub(crate) struct Director<S = StreamId> {
     occupants: BTreeMap<Arc<str>, Occupant<S>>,
     turns: BTreeMap<(SelectorKind, Arc<str>), Turns<S>>,
     streams: BTreeMap<S, Known>,
+    /// The place of a lone region that is the whole root. Every viewer asks for it in every period.
+    lone_region: Option<usize>,
 }
 
 #[derive(Default)]
@@ -58,6 +60,7 @@ impl<S> Default for Director<S> {
             occupants: BTreeMap::new(),
             turns: BTreeMap::new(),
             streams: BTreeMap::new(),
+            lone_region: None,
         }
     }
 }
@@ -69,6 +72,17 @@ impl<S: Copy + Ord> Director<S> {
         };
         self.turns.retain(|(kind, name), _| is_kept(*kind, name));
         self.layout = layout;
+        self.find_lone_region();
+    }
+
+    fn find_lone_region(&mut self) {
+        let root = Area::whole(self.layout.size);
+        let regions = self.layout.regions.iter().enumerate();
+        let mut visible = regions.filter(|(_, it)| !it.area.within(root).is_empty());
+        let lone = visible
+            .next()
+            .filter(|(_, it)| it.area == root && visible.next().is_none());
+        self.lone_region = lone.map(|(place, _)| place);
     }
 
     pub(crate) fn layout(&self) -> &Layout {
@@ -96,11 +110,10 @@ impl<S: Copy + Ord> Director<S> {
 
     /// The stream of a lone region that is the whole root and has nothing drawn on it.
     pub(crate) fn sole_stream(&self) -> Option<S> {
-        let mut visible = self.visible();
-        let (region, occupant) = visible.next().filter(|_| visible.next().is_none())?;
+        let region = &self.layout.regions[self.lone_region?];
         let is_plain = region.visual.draws_nothing() && !region.is_frozen && !region.is_blank;
-        let occupant = occupant.filter(|it| is_plain && !it.is_blanked)?;
-        (region.area == Area::whole(self.layout.size)).then_some(occupant.stream)
+        let occupant = self.occupants.get(&region.name)?;
+        (is_plain && !occupant.is_blanked).then_some(occupant.stream)
     }
 
     /// `candidates` are in the order of their joining. `tell_unseen` gets the `display` of each
@@ -128,6 +141,7 @@ impl<S: Copy + Ord> Director<S> {
         {
             self.turns.clear();
             self.occupants.clear();
+            self.find_lone_region();
         }
         self.fill_regions(candidates, now);
         for candidate in candidates.iter().filter(|it| it.is_sending) {

@@ -14,6 +14,8 @@ use super::system;
 const RUN: usize = 32;
 /// Audio and RTCP are shorter, and come alone.
 const LEAST_SEGMENT_BYTES: usize = 1000;
+/// The kernel takes up to 64 segments at once, and no more bytes than a datagram can have.
+const MOST_TRAIN_BYTES: usize = 60_000;
 
 thread_local! {
     static OUTBOX: RefCell<Outbox> = const { RefCell::new(Outbox::new()) };
@@ -78,21 +80,24 @@ impl Outbox {
             (train.socket, train.to) == (socket, to)
                 && train.segment_bytes >= LEAST_SEGMENT_BYTES.max(length)
                 && train.bytes.is_multiple_of(train.segment_bytes)
+                && train.bytes + length <= MOST_TRAIN_BYTES
         };
-        match self.trains.last_mut().filter(takes_it) {
-            Some(train) => train.bytes += length,
-            None => self.trains.push(Train {
+        if let Some(train) = self.trains.last_mut().filter(takes_it) {
+            train.bytes += length;
+        } else {
+            // A run ends only between two trains.
+            if self.count >= RUN {
+                self.flush();
+            }
+            self.trains.push(Train {
                 socket,
                 to,
                 segment_bytes: length,
                 bytes: length,
-            }),
+            });
         }
         self.bytes.extend_from_slice(datagram);
         self.count += 1;
-        if self.count == RUN {
-            self.flush();
-        }
     }
 
     fn flush(&mut self) {

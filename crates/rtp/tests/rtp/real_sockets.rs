@@ -179,6 +179,20 @@ fn the_packets_of_a_picture_arrive_apart_whatever_their_sizes() {
 }
 
 #[test]
+fn more_packets_than_the_kernel_takes_at_once_all_arrive_in_order() {
+    let ((mut ours, _), (theirs, to)) = (bind(LOOPBACK).unwrap(), bind(LOOPBACK).unwrap());
+    let mut theirs = theirs.rtp;
+    theirs.reserve(1 << 20);
+    let sent = Vec::from_iter((0..70).map(|number| vec![number; 1000]));
+    send_in_runs(|| {
+        sent.iter()
+            .for_each(|each| assert!(ours.rtp.send(Instant::now(), each, to)))
+    });
+    let reads = (0..70).flat_map(|_| read(&mut *theirs));
+    assert!(reads.map(|each| each.0).eq(sent));
+}
+
+#[test]
 fn a_held_datagram_reaches_its_own_peer_though_the_socket_moves_on_or_closes() {
     let (mut socket, first, to_first) = connected();
     let second = UdpSocket::bind((LOOPBACK, 0)).unwrap();
