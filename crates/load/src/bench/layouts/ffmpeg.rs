@@ -15,7 +15,7 @@ use crate::process::Process;
 pub(super) const CAMERA: &str = "camera.mp4";
 pub(super) const COMPOSED: &str = "xstack.mp4";
 
-/// A grid of the camera's clip, composed on one thread with the settings that our worker gives x264.
+/// A grid of the camera's clip, composed on one thread with our worker's x264 preset, tune and profile.
 pub(super) struct Xstack<'a> {
     pub(super) folder: &'a Path,
     pub(super) side: u32,
@@ -24,7 +24,7 @@ pub(super) struct Xstack<'a> {
 /// Who chooses each picture's quantiser.
 #[derive(Clone, Copy)]
 pub(super) enum RateControl {
-    /// x264 keeps to our bit rate and buffer, and to our finest quantiser.
+    /// x264, within our bit rate, buffer and finest quantiser. It does more work for that than our worker does.
     X264,
     /// Nobody: x264 does no more work than it does for us, and the bit rate is what it comes to.
     Fixed(u8),
@@ -70,7 +70,7 @@ impl Xstack<'_> {
         let encoding = Encoding::within(&VideoLimits::any(VideoCodec::H264), ROOT);
         let (kilobits, buffer) = (encoding.kilobits, encoding.buffer_bits());
         let rate = match rate {
-            RateControl::X264 => format!("-crf 23 -maxrate {kilobits}k -bufsize {buffer}"),
+            RateControl::X264 => format!("-crf 23 -qmin 23 -maxrate {kilobits}k -bufsize {buffer}"),
             RateControl::Fixed(quantiser) => format!("-qp {quantiser}"),
         };
         format!(

@@ -47,6 +47,19 @@ pub(super) struct Figures {
 struct Costs {
     ours: f64,
     xstack: f64,
+    /// Ours. A worker that is behind saves by leaving pictures out.
+    frame_rate: f64,
+}
+
+impl Figures {
+    fn least_frame_rate(&self) -> f64 {
+        let all = [
+            &self.usual,
+            &self.at_fixed_quantiser,
+            &self.with_more_viewers,
+        ];
+        all.iter().map(|it| it.frame_rate).fold(f64::MAX, f64::min)
+    }
 }
 
 impl Costs {
@@ -59,7 +72,6 @@ struct Judgement {
     /// Ours, and then xstack's.
     psnr: [f64; 2],
     kilobits: [f64; 2],
-    frame_rate: f64,
     /// Sorted.
     crossings: Vec<Duration>,
 }
@@ -81,7 +93,7 @@ pub(super) fn row(name: &str, runs: &[Figures]) -> String {
         median(|run| run.pictures.psnr[1]),
         median(|run| run.pictures.kilobits[0]),
         median(|run| run.pictures.kilobits[1]),
-        median(|run| run.pictures.frame_rate),
+        median(Figures::least_frame_rate),
         median(|run| run.memory_kib as f64 / 1024.0),
         median(|run| (run.with_more_viewers.ratio() / run.usual.ratio() - 1.0) * 100.0),
         median(|run| millis(run.pictures.crossings[run.pictures.crossings.len() / 2])),
@@ -108,11 +120,12 @@ pub(super) fn measure(meter: &Meter<'_>, side: u32) -> Result<Figures> {
         pin(meter.server_core)?;
         let mut rival = xstack.start(rate)?;
         pin(meter.load_core)?;
-        let film = |member: &Call| member.phone().film(clip.clone());
-        members.iter().for_each(film);
-        let start = Instant::now();
+        let (clips, start) = (vec![clip.clone(); members.len()], Instant::now());
+        for (member, clip) in members.iter().zip(clips) {
+            member.phone().film(clip);
+        }
         sleep(WARM_UP);
-        let costs = costs_over(time, processes, rival.id())?;
+        let costs = costs_over(time, processes, rival.id(), &viewer)?;
         ensure!(rival.check_alive().is_ok(), "xstack has stopped");
         anyhow::Ok((start, costs))
     };
@@ -138,7 +151,12 @@ pub(super) fn measure(meter: &Meter<'_>, side: u32) -> Result<Figures> {
     })
 }
 
-fn costs_over(time: Duration, [server, worker]: [u32; 2], xstack: u32) -> Result<Costs> {
+fn costs_over(
+    time: Duration,
+    [server, worker]: [u32; 2],
+    xstack: u32,
+    viewer: &Call,
+) -> Result<Costs> {
     let read = || {
         anyhow::Ok([
             cpu_time_of(server)? + cpu_time_of(worker)?,
@@ -149,7 +167,17 @@ fn costs_over(time: Duration, [server, worker]: [u32; 2], xstack: u32) -> Result
     sleep(time);
     let (after, elapsed) = (read()?, start.elapsed());
     let [ours, xstack] = [0, 1].map(|it| (after[it] - before[it]).div_duration_f64(elapsed));
-    Ok(Costs { ours, xstack })
+    let seen = viewer.phone().pictures();
+    let count = seen
+        .iter()
+        .filter(|it| (start..start + elapsed).contains(&it.at))
+        .count();
+    let frame_rate = count as f64 / elapsed.as_secs_f64();
+    Ok(Costs {
+        ours,
+        xstack,
+        frame_rate,
+    })
 }
 
 /// By the first camera's region, whose clip began at `start`.
@@ -188,11 +216,9 @@ fn judge(xstack: &Xstack<'_>, seen: &[Seen], start: Instant) -> Result<Judgement
     };
     let mut crossings: Vec<_> = ours.iter().filter_map(crossing).collect();
     crossings.sort();
-    let span = seen[seen.len() - 1].at - seen[0].at;
     Ok(Judgement {
         psnr: [quality::psnr(&ours), quality::psnr(&theirs)],
         kilobits,
-        frame_rate: (seen.len() - 1) as f64 / span.as_secs_f64(),
         crossings,
     })
 }
