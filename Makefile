@@ -10,7 +10,7 @@ RUN_PACKAGES := $(BUILD_PACKAGES) $(CODEC_PACKAGES) $(call worker_packages,Build
 WORKSPACE_PACKAGES := $(RUN_PACKAGES) pkg-config libasound2-dev
 # Other builds of Node.js bring an npm of their own, with which Debian's conflicts.
 LINT_PACKAGES := $(WORKSPACE_PACKAGES) shellcheck python3-venv $(if $(shell command -v npm),,npm)
-TEST_PACKAGES := $(LINT_PACKAGES) sip-tester sox ffmpeg baresip-core tshark openssl asterisk-core-sounds-en-wav
+TEST_PACKAGES := $(LINT_PACKAGES) sip-tester sox ffmpeg baresip-core baresip-ffmpeg tshark openssl asterisk-core-sounds-en-wav
 # rtpengine has AMR only with the extra codecs.
 TEST_PACKAGES += chromium-headless-shell kamailio prometheus rtpengine-daemon libavcodec-extra $(call worker_packages,Test-Depends)
 CLUSTER_PACKAGES := $(BUILD_PACKAGES) kamailio

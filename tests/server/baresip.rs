@@ -1,4 +1,4 @@
-//! A real phone: baresip hears a prompt, presses a key and is recorded.
+//! A real phone: baresip hears a prompt, presses a key, is recorded, and sees a layout.
 
 use std::fs;
 use std::io::Write;
@@ -6,11 +6,14 @@ use std::net::{Ipv4Addr, TcpStream};
 use std::process::Command;
 
 use client::{Call, Method, SDP};
+use formats::VideoPacking;
 use serde_json::json;
 
+use crate::rig::colours::*;
 use crate::rig::*;
 
 const MODULES: &str = "/usr/lib/baresip/modules";
+const END_OF_PNG: &[u8] = b"IEND\xAE\x42\x60\x82";
 
 /// It says [`HIGH`] from a file, and writes what it hears to another.
 struct Baresip {
@@ -19,8 +22,8 @@ struct Baresip {
 }
 
 impl Baresip {
-    /// `account` holds parameters of its one account.
-    fn start(server: &Server, account: &str) -> Self {
+    /// `account` holds parameters of its one account, and `settings` further lines of its configuration.
+    fn start(server: &Server, account: &str, settings: &str) -> Self {
         let folder = server.path("baresip");
         fs::create_dir(&folder).unwrap();
         let voice = format!("-r 8000 -n -b 16 voice.wav synth 120 sine {HIGH} vol 0.125");
@@ -46,7 +49,7 @@ impl Baresip {
         } else {
             ""
         };
-        fs::write(folder.join("config"), configuration + authority).unwrap();
+        fs::write(folder.join("config"), configuration + authority + settings).unwrap();
         fs::write(
             folder.join("accounts"),
             format!("<sip:phone@127.0.0.1>;regint=0{account}\n"),
@@ -95,7 +98,7 @@ impl Baresip {
 #[test]
 fn a_phone_is_put_through_by_third_party_call_control() {
     let (server, application) = (Server::start(), Peer::new());
-    let mut phone = Baresip::start(&server, "");
+    let mut phone = Baresip::start(&server, "", "");
     phone.command("dial", &format!("sip:portal@{}", application.address()));
 
     // The application passes the two descriptions across, and the media goes past it (RFC 3725).
@@ -124,7 +127,7 @@ fn a_phone_is_put_through_by_third_party_call_control() {
 #[test]
 fn a_phone_calls_over_tls_and_its_sound_is_encrypted_both_ways() {
     let server = Setup::new().with_tls().start();
-    let mut phone = Baresip::start(&server, ";mediaenc=srtp-mand");
+    let mut phone = Baresip::start(&server, ";mediaenc=srtp-mand", "");
     let port = server.setup.ports.tls();
     phone.command("dial", &format!("sip:msml@127.0.0.1:{port};transport=tls"));
     server.wait_for_state("connection", "connected");
@@ -140,4 +143,44 @@ fn a_phone_calls_over_tls_and_its_sound_is_encrypted_both_ways() {
     server.wait_for_actors("connection", 1);
     phone.has_heard_the_prompt(&server);
     server.finish_with([control]);
+}
+
+#[test]
+fn a_phone_sees_a_layout_with_itself_in_it() {
+    let server = Server::start();
+    add_clip(&server, "camera.mp4", "lime");
+    let settings = format!(
+        "module avcodec.so\nmodule avformat.so\nmodule fakevideo.so\nmodule snapshot.so\n\
+         video_source avformat,{}\nvideo_display fakevideo,none\nvideo_size 176x144\n",
+        server.media("camera.mp4").display()
+    );
+    let mut phone = Baresip::start(&server, ";video_codecs=H264", &settings);
+    phone.command("dial", &format!("sip:msml@{}", server.sip()));
+    server.wait_for_state("connection", "connected");
+    let connection = server.actors("connection").remove(0);
+    let red = video_phone(&server, "msml", VideoPacking::Rfc7741, "red");
+    red.ask(
+        "<createconference name='room'><videolayout><root size='CIF' backgroundcolor='blue'/>
+         <region id='1' relativesize='1/2'/><region id='2' left='50%' top='50%' relativesize='1/2'/>
+         </videolayout></createconference>",
+    );
+    for id in [&red.id(), connection["id"].as_str().unwrap()] {
+        red.ask(&join(id, "conf:room", "<stream media='video'/>"));
+    }
+
+    let (snapshot, seen) = (server.path("baresip/seen.png"), server.path("seen.png"));
+    wait_until("the layout on the phone's screen", || {
+        // The phone may be writing the next one.
+        let whole = fs::read(&snapshot)
+            .ok()
+            .filter(|file| file.ends_with(END_OF_PNG));
+        phone.command("snapshot_recv", "seen.png");
+        whole.is_some_and(|file| {
+            fs::write(&seen, file).unwrap();
+            quarters_of(&seen) == "rbbg"
+        })
+    });
+    phone.command("hangup", "");
+    server.wait_for_actors("connection", 1);
+    server.finish_with([red]);
 }
