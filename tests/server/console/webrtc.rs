@@ -171,8 +171,12 @@ fn chromiums_video_comes_back_and_rises_above_its_first_rate() {
     server.wait_for_actors("stream", 4);
     application.ask(&format!(
         "<unjoin id1='{id}' id2='conf:room'/>{}",
-        join(&id, &id, "")
+        join(&id, &id, "<stream media='video'/>")
     ));
+    // The screen may still hold a picture from the conference.
+    let decoded = "figures.reduce((sum, each) => sum + (each.framesDecoded ?? 0), 0)";
+    let before = page.value(decoded);
+    page.wait_until_true(&format!("{decoded} > {before} + 20"));
     let question = page.sense(&format!("colour({SCREEN}, 0.5, 0.5) === 'blue'"));
     page.wait_until_true(&question);
     drop(page);
