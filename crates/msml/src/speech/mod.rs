@@ -5,6 +5,7 @@
 pub(crate) mod aloud;
 pub(crate) mod languages;
 mod recognition;
+pub(crate) mod say_as;
 mod synthesis;
 
 pub use self::languages::{Variable, primary_subtag};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Node, language_of, required, value};
+use crate::speech::say_as::say_as;
 use crate::speech::{MOST_CHARACTERS, Manner, Passage, Piece, Run, aloud};
 use crate::{Clip, Code, Error, parse_time};
 
@@ -80,8 +81,7 @@ impl Reading {
             "phoneme" => self.phoneme(node)?,
             "say-as" => {
                 let (kind, text) = (required(node, "interpret-as")?, node.all_text());
-                let said =
-                    aloud::say_as(kind, node.attribute("format"), &text, &self.manner.language);
+                let said = say_as(kind, node.attribute("format"), &text, &self.manner.language);
                 if self.text.ends_with(char::is_alphanumeric) {
                     self.text.push(' ');
                 }
