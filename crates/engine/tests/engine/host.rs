@@ -65,13 +65,13 @@ impl Host {
     }
 }
 
-enum Owner {
+pub(crate) enum Owner {
     Leg(Leg),
     Mixer(Mixer),
 }
 
 impl Owner {
-    fn endpoint(&self) -> &Endpoint {
+    pub(crate) fn endpoint(&self) -> &Endpoint {
         match self {
             Self::Leg(leg) => leg.endpoint(),
             Self::Mixer(mixer) => mixer.endpoint(),

@@ -1,14 +1,13 @@
 //! Islands that merge across shards, and split.
 
-use engine::{
-    Circuit, Endpoint, Event, Leg, Mixer, MixerSettings, Position, Role, Shard, StreamKind, TICK,
-};
+use engine::{Circuit, Event, MixerSettings, Position, Role, Shard, StreamKind, TICK};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed};
 
 use crate::conferences::room;
+use crate::host::Owner;
 use crate::rig::*;
 
 pub(crate) fn config(cases: u32) -> Config {
@@ -66,20 +65,6 @@ fn calls_outlive_their_conference() {
     rig.run(300);
     assert!(rig.hears(&calls[1], 500.0) < UNHEARD);
     assert_near(rig.hears(&calls[2], 500.0), VOICE);
-}
-
-enum Owner {
-    Leg(Leg),
-    Mixer(Mixer),
-}
-
-impl Owner {
-    fn endpoint(&self) -> &Endpoint {
-        match self {
-            Self::Leg(leg) => leg.endpoint(),
-            Self::Mixer(mixer) => mixer.endpoint(),
-        }
-    }
 }
 
 fn take_out<T>(items: &mut Vec<T>, which: Index) {
