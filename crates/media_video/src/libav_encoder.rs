@@ -51,6 +51,7 @@ impl LibavEncoder {
         video.set_frame_rate(Some(
             Rational::new((rate * 100.0).round() as i32, 100).reduce(),
         ));
+        // Or FFmpeg would make a key frame of its own every 12 pictures.
         video.set_gop((rate * BETWEEN_KEY_FRAMES.as_secs_f64()).ceil() as u32);
         video.set_max_b_frames(0);
         let [bits, buffer] =

@@ -2,6 +2,7 @@
 //! It keeps a hash of each, since the picture before has left the processor's cache.
 
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::sync::LazyLock;
 
 use ffmpeg_next::frame::Video;
 use multiversion::multiversion;
@@ -12,10 +13,18 @@ use crate::canvas::lines_of;
 /// A hash is of a strip that is so many samples wide, and as high as its macroblock.
 const STRIP: usize = 8;
 
+/// One for each line of a macroblock.
+static KEYS: LazyLock<[u64; 16]> = LazyLock::new(|| {
+    let hasher = BuildHasherDefault::<DefaultHasher>::new();
+    std::array::from_fn(|line| hasher.hash_one(line))
+});
+
 #[derive(Default)]
 pub(super) struct Marks {
     /// Of each plane of the last picture, row by row.
     hashes: [Vec<u64>; 3],
+    /// The hashes that are being summed, and otherwise zeros.
+    row: Vec<u64>,
     marks: Vec<u8>,
 }
 
@@ -24,26 +33,25 @@ impl Marks {
     pub(super) fn of(&mut self, picture: &Video) -> &mut [u8] {
         let [columns, rows] =
             [picture.width(), picture.height()].map(|it| it.div_ceil(16) as usize);
-        let hasher = BuildHasherDefault::<DefaultHasher>::new();
-        let keys: [u64; 16] = std::array::from_fn(|line| hasher.hash_one(line));
         self.marks.clear();
         self.marks.resize(columns * rows, UNCHANGED);
         for (plane, hashes) in self.hashes.iter_mut().enumerate() {
             let halving = usize::from(plane > 0);
-            let mut row = vec![0; (picture.plane_width(plane) as usize).div_ceil(STRIP)];
+            let row = &mut self.row;
+            row.resize((picture.plane_width(plane) as usize).div_ceil(STRIP), 0);
             hashes.resize(row.len() * rows, 0);
             let mut lines = lines_of(picture, plane);
             for (earlier, marks) in hashes
                 .chunks_mut(row.len())
                 .zip(self.marks.chunks_mut(columns))
             {
-                for (key, line) in keys[..16 >> halving].iter().zip(&mut lines) {
-                    add_line(&mut row, line, *key);
+                for (key, line) in KEYS[..16 >> halving].iter().zip(&mut lines) {
+                    add_line(row, line, *key);
                 }
                 for (strip, (new, old)) in row.iter().zip(&*earlier).enumerate() {
                     marks[strip >> (1 - halving)] &= if new == old { UNCHANGED } else { 0 };
                 }
-                earlier.copy_from_slice(&row);
+                earlier.copy_from_slice(row);
                 row.fill(0);
             }
         }

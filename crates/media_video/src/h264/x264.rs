@@ -14,6 +14,7 @@ use super::rate_control::{COARSEST, FINEST};
 use crate::canvas::size_of;
 use crate::encoder::UNIT_BYTES;
 
+/// What `bindgen` has made of the header, with the names of C.
 #[allow(dead_code, unreachable_pub, nonstandard_style, clippy::all)]
 mod sys {
     include!(concat!(env!("OUT_DIR"), "/x264.rs"));
@@ -31,7 +32,8 @@ pub(super) struct X264 {
 impl X264 {
     /// It holds no picture back, uses one thread, and makes a key frame only when it is told to.
     pub(super) fn open(encoding: &Encoding) -> Result<Self, Error> {
-        // x264 keeps quantisers between those that these ratios give to I and B pictures. It takes none over 10, so they are below 1.
+        // x264 keeps quantisers between those that these ratios give to I and B pictures.
+        // It takes no ratio over 10, so the range is spanned by one below 1.
         let ratio = (f64::from(COARSEST - FINEST) / -6.0 / 2.0).exp2();
         let slice_bytes = if encoding.has_small_units {
             UNIT_BYTES
